@@ -1,0 +1,55 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** Runs `task` again and again, `pauseMs` apart and never overlapping. The result stops it and waits for the last turn. */
+export function repeat(
+  pauseMs: number,
+  task: () => Promise<unknown>,
+  onError: (error: unknown) => void,
+): () => Promise<void> {
+  const stopper = new AbortController();
+  const done = (async () => {
+    while (!stopper.signal.aborted) {
+      await task().catch(onError);
+      await sleep(pauseMs, undefined, { signal: stopper.signal }).catch(() => {});
+    }
+  })();
+  return () => {
+    stopper.abort();
+    return done;
+  };
+}
+
+/** Tries `task` until it succeeds, and throws its last error after `patienceMs`. For outlasting a database restart. */
+export async function persist<T>(patienceMs: number, task: () => Promise<T>): Promise<T> {
+  const deadline = Date.now() + patienceMs;
+  for (let pause = 100; ; pause = Math.min(pause * 2, 2000)) {
+    try {
+      return await task();
+    } catch (error) {
+      if (Date.now() >= deadline) throw error;
+      await sleep(pause);
+    }
+  }
+}
+
+/** Runs `work`, and calls `renew` every `everyMs` until it ends. A failed renewal waits for the next. */
+export async function whileRenewing<T>(
+  everyMs: number,
+  renew: () => Promise<unknown>,
+  work: () => Promise<T>,
+): Promise<T> {
+  let renewing: Promise<unknown> | undefined;
+  const timer = setInterval(() => {
+    renewing ??= renew()
+      .catch(() => {})
+      .finally(() => {
+        renewing = undefined;
+      });
+  }, everyMs);
+  try {
+    return await work();
+  } finally {
+    clearInterval(timer);
+    await renewing;
+  }
+}
