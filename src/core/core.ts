@@ -1,0 +1,56 @@
+import type { Db } from '../db/connect.ts';
+import type { Vault } from './secrets/vault.ts';
+import type { SkillSource } from './skills/source.ts';
+
+export const QUEUES = ['intake', 'execution', 'delivery'] as const;
+export type QueueName = (typeof QUEUES)[number];
+
+export interface WakeUp {
+  /** The stored row that needs a worker. */
+  id: string | number;
+  /** Tells this wake-up from an earlier one for the same row, whose job may still be running. */
+  turn?: string | number;
+  delayMs?: number;
+  /** Lower goes first. */
+  priority?: number;
+}
+
+/** Best effort: a row whose wake-up is lost is found again by its `due_at`. */
+export type Wake = (queue: QueueName, wakeUp: WakeUp) => void;
+
+export interface Core {
+  db: Db;
+  vault: Vault;
+  wake: Wake;
+  skills: SkillSource;
+  /** Turns every new run into a dry run. */
+  dryRunsOnly: boolean;
+}
+
+/** An open transaction. Its wake-ups are sent once it has committed. */
+export interface Change {
+  db: Db;
+  wake: Wake;
+}
+
+export async function change<T>(core: Pick<Core, 'db' | 'wake'>, work: (tx: Change) => Promise<T>): Promise<T> {
+  const wakeUps: Parameters<Wake>[] = [];
+  const result = await core.db.transaction().execute((db) => work({ db, wake: (...args) => wakeUps.push(args) }));
+  for (const args of wakeUps) core.wake(...args);
+  return result;
+}
+
+/**
+ * A change to a team's identities, secrets, keys, environments, schedules or plan. These take turns on the team's
+ * row, so what one has checked still holds when it commits. Runs don't wait for that lock.
+ */
+export function changeTeam<T>(
+  core: Pick<Core, 'db' | 'wake'>,
+  teamUid: string,
+  work: (tx: Change) => Promise<T>,
+): Promise<T> {
+  return change(core, async (tx) => {
+    await tx.db.selectFrom('teams').select('uid').where('uid', '=', teamUid).forNoKeyUpdate().executeTakeFirstOrThrow();
+    return work(tx);
+  });
+}

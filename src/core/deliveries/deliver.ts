@@ -1,0 +1,90 @@
+import { randomUUID } from 'node:crypto';
+import { fromNow, json, now } from '../../db/sql.ts';
+import { messageOf } from '../../util/errors.ts';
+import { persist, whileRenewing } from '../../util/repeat.ts';
+import { storable } from '../../util/text.ts';
+import type { Core } from '../core.ts';
+import type { Shift } from '../requests/handle.ts';
+import { nextAttemptIn, RetryLater } from '../retry-policy.ts';
+import type { Run } from '../runs/run.ts';
+
+export interface Delivery {
+  /** The run as it is now. Changes that came since the last call are merged into it. */
+  run: Run;
+  address: unknown;
+  /** What the deliverer last saved: `{}` at first. */
+  progress: unknown;
+  /** Throws if another worker has taken the delivery over, so call it right before anything that must happen once. */
+  save(progress: unknown): Promise<void>;
+}
+
+/**
+ * Brings one place up to date with a run. One worker at a time calls it for that place, after each change.
+ * Returning `againInMs` asks for a call even if nothing changes. Throwing means another attempt later.
+ */
+export type Deliverer = (delivery: Delivery) => Promise<{ againInMs: number } | undefined>;
+
+export async function deliver(
+  { db, wake }: Pick<Core, 'db' | 'wake'>,
+  deliverers: Record<string, Deliverer>,
+  id: number,
+  { leaseMs, log }: Shift,
+): Promise<void> {
+  const holder = randomUUID();
+  const delivery = await db
+    .updateTable('deliveries')
+    .set({ holder, heldUntil: fromNow(leaseMs) })
+    .where('id', '=', id)
+    .whereRef('shownRevision', '<', 'revision')
+    .where('dueAt', '<=', fromNow(50))
+    .where((eb) => eb.or([eb('heldUntil', 'is', null), eb('heldUntil', '<', now)]))
+    .returningAll()
+    .executeTakeFirst();
+  if (!delivery) return;
+  const held = db.updateTable('deliveries').where('id', '=', id).where('holder', '=', holder);
+
+  async function save(progress: unknown): Promise<void> {
+    const update = held.set({ progress: json(progress), heldUntil: fromNow(leaseMs) }).returning('id');
+    if (!(await persist(leaseMs, () => update.executeTakeFirst())))
+      throw new Error('Another worker has taken this delivery over.');
+  }
+
+  let againInMs: number | undefined;
+  let failures = 0;
+  let failure: string | null = null;
+  try {
+    const deliverer = deliverers[delivery.kind];
+    if (!deliverer) throw new Error(`This worker is not set up for ${delivery.kind} deliveries.`);
+    const run = await db.selectFrom('runs').selectAll().where('id', '=', delivery.runId).executeTakeFirstOrThrow();
+    const renew = (): Promise<unknown> => held.set({ heldUntil: fromNow(leaseMs) }).execute();
+    const { address, progress } = delivery;
+    againInMs = (await whileRenewing(leaseMs / 3, renew, () => deliverer({ run, address, progress, save })))?.againInMs;
+  } catch (err) {
+    againInMs = nextAttemptIn(err, delivery.failures);
+    failures = delivery.failures + Number(!(err instanceof RetryLater));
+    if (againInMs === undefined) failure = storable(messageOf(err));
+    if (failures > delivery.failures)
+      log.warn({ err, run: delivery.runId, kind: delivery.kind, willRetry: !failure }, 'a delivery failed');
+  }
+
+  // A change that came meanwhile found the delivery held, so it is this worker's to pass on.
+  const after = await held
+    .set((eb) => ({
+      holder: null,
+      heldUntil: null,
+      failures,
+      failure,
+      shownRevision: failure ? eb.ref('revision') : againInMs === undefined ? delivery.revision : undefined,
+      dueAt: eb
+        .case()
+        .when('revision', '>', delivery.revision)
+        .then(now)
+        .else(fromNow(againInMs ?? 0))
+        .end(),
+    }))
+    .returning(['revision', 'shownRevision'])
+    .executeTakeFirst();
+  if (after && after.shownRevision < after.revision) {
+    wake('delivery', { id, turn: holder, delayMs: after.revision > delivery.revision ? undefined : againInMs });
+  }
+}

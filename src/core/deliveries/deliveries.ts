@@ -1,0 +1,43 @@
+import type { Db } from '../../db/connect.ts';
+import { json, now } from '../../db/sql.ts';
+import type { Change } from '../core.ts';
+
+/** A place that is to show a run. `kind` picks the deliverer, which alone reads `address`. */
+export interface Destination {
+  kind: string;
+  address: unknown;
+}
+
+export async function addDelivery(tx: Change, runId: string, { kind, address }: Destination): Promise<void> {
+  const row = await tx.db
+    .insertInto('deliveries')
+    .values({ runId, kind, address: json(address), dueAt: now })
+    .onConflict((conflict) => conflict.doNothing())
+    .returning('id')
+    .executeTakeFirst();
+  if (row) tx.wake('delivery', { id: row.id });
+}
+
+/** Marks every place that shows the run as behind. Call it in the transaction that changes the run. */
+export async function announce(tx: Change, runId: string): Promise<void> {
+  const rows = await tx.db
+    .updateTable('deliveries')
+    .set((eb) => ({ revision: eb('revision', '+', 1), dueAt: now }))
+    .where('runId', '=', runId)
+    .where('failure', 'is', null)
+    .returning(['id', 'revision'])
+    .execute();
+  for (const { id, revision } of rows) tx.wake('delivery', { id, turn: revision });
+}
+
+export function findDelivery(
+  db: Db,
+  runId: string,
+  kind: string,
+): Promise<{ address: unknown; progress: unknown } | undefined> {
+  return db
+    .selectFrom('deliveries')
+    .select(['address', 'progress'])
+    .where((eb) => eb.and({ runId, kind }))
+    .executeTakeFirst();
+}

@@ -1,0 +1,76 @@
+import { sql } from 'kysely';
+import { fromNow, now } from '../../db/sql.ts';
+import { messageOf } from '../../util/errors.ts';
+import type { Logger } from '../../util/log.ts';
+import { whileRenewing } from '../../util/repeat.ts';
+import { storable } from '../../util/text.ts';
+import type { Core } from '../core.ts';
+import { nextAttemptIn, RetryLater } from '../retry-policy.ts';
+
+export interface StoredRequest {
+  /** Use it as the `requestKey` of what the request makes, since a handler can run more than once. */
+  dedupeKey: string;
+  payload: unknown;
+  receivedAt: Date;
+}
+
+/** Throwing means another attempt later. See `RetryLater` and `PermanentFailure`. */
+export type RequestHandler = (request: StoredRequest) => Promise<void>;
+
+export interface Shift {
+  leaseMs: number;
+  log: Logger;
+}
+
+export async function handleRequest(
+  { db, wake }: Pick<Core, 'db' | 'wake'>,
+  handlers: Record<string, RequestHandler>,
+  id: number,
+  { leaseMs, log }: Shift,
+): Promise<void> {
+  const row = db.updateTable('requests').where('id', '=', id).where('doneAt', 'is', null);
+  const request = await row
+    .set({ heldUntil: fromNow(leaseMs) })
+    .where((eb) => eb.or([eb('heldUntil', 'is', null), eb('heldUntil', '<', now)]))
+    .where(
+      sql<boolean>`not exists (select from requests e where e.lane = requests.lane and e.id < requests.id and e.done_at is null)`,
+    )
+    .returningAll()
+    .executeTakeFirst();
+  if (!request) return;
+
+  let failure: string | null = null;
+  try {
+    const handler = handlers[request.kind];
+    if (!handler) throw new Error(`This worker is not set up for ${request.kind} requests.`);
+    await whileRenewing(
+      leaseMs / 3,
+      () => row.set({ heldUntil: fromNow(leaseMs) }).execute(),
+      () => handler(request),
+    );
+  } catch (err) {
+    const delayMs = nextAttemptIn(err, request.attempts);
+    const counted = !(err instanceof RetryLater);
+    if (counted)
+      log.warn({ err, request: id, kind: request.kind, willRetry: delayMs !== undefined }, 'a request failed');
+    if (delayMs !== undefined) {
+      await row
+        .set({ attempts: request.attempts + Number(counted), heldUntil: null, dueAt: fromNow(delayMs) })
+        .execute();
+      return wake('intake', { id, turn: Date.now(), delayMs });
+    }
+    failure = storable(messageOf(err));
+  }
+
+  await row.set({ doneAt: now, payload: null, heldUntil: null, failure }).execute();
+  if (request.lane === null) return;
+  const next = await db
+    .selectFrom('requests')
+    .select('id')
+    .where('lane', '=', request.lane)
+    .where('doneAt', 'is', null)
+    .orderBy('id')
+    .limit(1)
+    .executeTakeFirst();
+  if (next) wake('intake', { id: next.id, turn: id });
+}

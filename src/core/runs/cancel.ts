@@ -1,0 +1,65 @@
+import { type Actor, isAdmin } from '../caller.ts';
+import { type Change, type Core, change } from '../core.ts';
+import { Refusal } from '../refusal.ts';
+import { listConversationRuns } from './conversations.ts';
+import { endRuns } from './end.ts';
+import { getRun, noSuchRun } from './find.ts';
+import { hasEnded, type Run, STATE_LABELS } from './run.ts';
+import { isCreator } from './visibility.ts';
+
+export function mayCancel(actor: Actor, run: Run): boolean {
+  return isAdmin(actor) || isCreator(actor, run);
+}
+
+function notYours(run: Run): Refusal {
+  return new Refusal(
+    'forbidden',
+    `Only ${run.caller.name}, who started this run, or a team admin can cancel it. Ask one of them.`,
+  );
+}
+
+/** The run ends here and now. Its worker notices within a second, and stops the agent. */
+export function cancelRun(
+  core: Pick<Core, 'db' | 'wake'>,
+  actor: Actor,
+  id: string,
+  { inPlace = false } = {},
+): Promise<Run> {
+  return change(core, async (tx) => {
+    const run = await getRun(tx.db, actor.teamUid, id);
+    if (!mayCancel(actor, run)) throw run.private && !inPlace ? noSuchRun(id) : notYours(run);
+    const [cancelled] = await endRuns(tx, (eb) => eb('id', '=', run.id), 'CANCELLED', `Cancelled by ${actor.name}.`);
+    if (cancelled) return cancelled;
+    const { state } = await getRun(tx.db, actor.teamUid, id);
+    throw new Refusal(
+      'invalid',
+      `That run has already ended (${STATE_LABELS[state].toLowerCase()}), so there is nothing to cancel.`,
+    );
+  });
+}
+
+/** Cancels the conversation's open runs that the actor may cancel. Refuses if all of them are other people's. */
+export function stopConversation(
+  core: Pick<Core, 'db' | 'wake'>,
+  actor: Actor,
+  conversationId: string,
+): Promise<Run[]> {
+  return change(core, async (tx) => {
+    const open = (await listConversationRuns(tx.db, actor.teamUid, conversationId)).filter(
+      (run) => !hasEnded(run.state),
+    );
+    const ids = open.filter((run) => mayCancel(actor, run)).map((run) => run.id);
+    if (!open[0]) return [];
+    if (ids.length === 0) throw notYours(open[0]);
+    return endRuns(tx, (eb) => eb('id', 'in', ids), 'CANCELLED', `Cancelled by ${actor.name}.`);
+  });
+}
+
+export function cancelRunsOf(
+  tx: Change,
+  teamUid: string,
+  whose: { executorUid: string } | { creatorUid: string },
+  reason: string,
+): Promise<Run[]> {
+  return endRuns(tx, (eb) => eb.and({ teamUid, ...whose }), 'CANCELLED', reason);
+}

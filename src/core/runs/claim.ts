@@ -1,0 +1,95 @@
+import { randomUUID } from 'node:crypto';
+import type { Db } from '../../db/connect.ts';
+import { fromNow, json, now } from '../../db/sql.ts';
+import { type Change, type Core, change } from '../core.ts';
+import { announce } from '../deliveries/deliveries.ts';
+import { type Environment, getEnvironment } from '../environments/find.ts';
+import { Refusal } from '../refusal.ts';
+import { askForApproval } from './approval.ts';
+import { auditRefusedRun } from './create.ts';
+import { decideAgain } from './decide.ts';
+import { endRuns, passTurn } from './end.ts';
+import { findGrant, type SealedSecret } from './grant.ts';
+import type { Run } from './run.ts';
+
+/** A worker's right to a run. Every later write names it, so a worker that has lost the run changes nothing. */
+export interface Claim {
+  id: string;
+  claim: string;
+}
+
+export interface ClaimedRun {
+  claim: Claim;
+  run: Run;
+  secrets: SealedSecret[];
+  environment: Environment | undefined;
+}
+
+/** A conversation's runs go one at a time, oldest first. One that waits for approval holds nobody up. */
+async function isItsTurn(db: Db, run: Run): Promise<boolean> {
+  const ahead = await db
+    .selectFrom('runs')
+    .select('id')
+    .where('conversationId', '=', run.conversationId)
+    .where((eb) => eb.or([eb('claim', 'is not', null), eb.and([eb('state', '=', 'QUEUED'), eb('seq', '<', run.seq)])]))
+    .limit(1)
+    .executeTakeFirst();
+  return !ahead;
+}
+
+async function checkAndClaim(tx: Change, queued: Run, leaseMs: number): Promise<ClaimedRun | undefined> {
+  const { db } = tx;
+  const { id, teamUid } = queued;
+  const attribution = await decideAgain(db, queued);
+  const environment = queued.environmentUid
+    ? await getEnvironment(db, teamUid, { uid: queued.environmentUid })
+    : undefined;
+  if (attribution.approverUids && !attribution.approverUids.includes(queued.approverUid ?? '')) {
+    await passTurn(tx, await askForApproval(tx, id));
+    return undefined;
+  }
+  const grant = await findGrant(db, teamUid, attribution, queued.extraSkills);
+  const claim = randomUUID();
+  const run = await db
+    .updateTable('runs')
+    .set({
+      state: 'CLAIMED',
+      claim,
+      leaseUntil: fromNow(leaseMs),
+      attempts: queued.attempts + 1,
+      granted: json(grant.record),
+      statusMessage: null,
+      startedAt: now,
+      updatedAt: now,
+    })
+    .where('id', '=', id)
+    .returningAll()
+    .executeTakeFirstOrThrow();
+  await announce(tx, id);
+  return { claim: { id, claim }, run, secrets: grant.secrets, environment };
+}
+
+/** Takes a queued run, after checking its caller, identity and grant again. Gives nothing if it is not to start now. */
+export function claimRun(
+  core: Pick<Core, 'db' | 'wake'>,
+  id: string,
+  leaseMs: number,
+): Promise<ClaimedRun | undefined> {
+  return change(core, async (tx) => {
+    const run = await tx.db
+      .selectFrom('runs')
+      .selectAll()
+      .where((eb) => eb.and({ id, state: 'QUEUED' }))
+      .forNoKeyUpdate()
+      .executeTakeFirst();
+    if (!run || !(await isItsTurn(tx.db, run))) return undefined;
+    try {
+      return await checkAndClaim(tx, run, leaseMs);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      await endRuns(tx, (eb) => eb('id', '=', id), 'FAILED', error.message);
+      await auditRefusedRun(tx.db, run.caller, { source: run.source, as: { name: run.executorName } }, error);
+      return undefined;
+    }
+  });
+}

@@ -1,0 +1,82 @@
+import type { Db } from '../../db/connect.ts';
+import { storable } from '../../util/text.ts';
+import { actorKey, type Caller } from '../caller.ts';
+import type { IdentityRef } from '../identities/find.ts';
+import { newId } from '../ids.ts';
+import { Refusal } from '../refusal.ts';
+import { identityOf } from './decide.ts';
+import type { Run } from './run.ts';
+
+/** By id it has to exist. By place it is begun if there is none. */
+export type ConversationRef = { id: string } | { place: string };
+
+export async function findConversation(db: Db, teamUid: string, place: string): Promise<string | undefined> {
+  const row = await db
+    .selectFrom('conversations')
+    .select('id')
+    .where((eb) => eb.and({ teamUid, place }))
+    .executeTakeFirst();
+  return row?.id;
+}
+
+/** Gives the conversation's id, and holds it so that its runs are committed in the order of their numbers. */
+export async function enterConversation(tx: Db, teamUid: string, ref: ConversationRef | undefined): Promise<string> {
+  if (ref && 'id' in ref) {
+    const found = await tx
+      .selectFrom('conversations')
+      .select('id')
+      .where((eb) => eb.and({ teamUid, id: storable(ref.id) }))
+      .forNoKeyUpdate()
+      .executeTakeFirst();
+    if (!found) throw noSuchConversation();
+    return found.id;
+  }
+  const { id } = await tx
+    .insertInto('conversations')
+    .values({ id: newId('conv'), teamUid, place: ref?.place })
+    .onConflict((conflict) => conflict.columns(['teamUid', 'place']).doUpdateSet({ place: ref?.place ?? null }))
+    .returning('id')
+    .executeTakeFirstOrThrow();
+  return id;
+}
+
+export function noSuchConversation(): Refusal {
+  return new Refusal('not_found', 'There is no such conversation. Leave it out to begin a new one.');
+}
+
+/** For a conversation whose place is only known once its first message is posted. The first place stays. */
+export async function settleConversation(db: Db, run: Run, place: string): Promise<void> {
+  if (await findConversation(db, run.teamUid, place)) return;
+  await db
+    .updateTable('conversations')
+    .set({ place })
+    .where('id', '=', run.conversationId)
+    .where('place', 'is', null)
+    .execute();
+}
+
+/** Oldest first. */
+export function listConversationRuns(db: Db, teamUid: string, conversationId: string): Promise<Run[]> {
+  return db
+    .selectFrom('runs')
+    .selectAll()
+    .where((eb) => eb.and({ teamUid, conversationId }))
+    .orderBy('seq')
+    .execute();
+}
+
+export interface Inheritance {
+  as: IdentityRef | undefined;
+  latest: Run;
+}
+
+/** What a follow-up takes over. Only whoever began the conversation keeps their executor; anyone else starts as themselves. */
+export async function inherit(db: Db, caller: Caller, conversationId: string): Promise<Inheritance | undefined> {
+  const runs = db.selectFrom('runs').selectAll().where('conversationId', '=', conversationId).limit(1);
+  const first = await runs.orderBy('seq').executeTakeFirst();
+  if (!first) return undefined;
+  const latest = await runs.orderBy('seq', 'desc').executeTakeFirstOrThrow();
+  if (first.callerKey !== actorKey(caller)) return { as: undefined, latest };
+  const own = await runs.where('callerKey', '=', first.callerKey).orderBy('seq', 'desc').executeTakeFirstOrThrow();
+  return { as: identityOf(own), latest };
+}

@@ -1,0 +1,191 @@
+import { sql } from 'kysely';
+import type { Db } from '../../db/connect.ts';
+import { json, now } from '../../db/sql.ts';
+import { formatCount, oneLine, storable } from '../../util/text.ts';
+import { audit, type Outsider } from '../audit/audit.ts';
+import { actorKey, type Caller } from '../caller.ts';
+import { type Change, type Core, change } from '../core.ts';
+import { addDelivery, type Destination } from '../deliveries/deliveries.ts';
+import { type EnvironmentRef, findDefaultEnvironment, findEnvironment, getEnvironment } from '../environments/find.ts';
+import type { IdentityRef } from '../identities/find.ts';
+import { newId } from '../ids.ts';
+import { LIMITS } from '../limits.ts';
+import { isLonger, refuseNul } from '../names.ts';
+import { Refusal } from '../refusal.ts';
+import { resolveSkills } from '../skills/resolve.ts';
+import { askForApproval } from './approval.ts';
+import { type ConversationRef, enterConversation, inherit, noSuchConversation } from './conversations.ts';
+import { decide } from './decide.ts';
+import { type ContextFile, saveContext } from './files.ts';
+import { findGrant } from './grant.ts';
+import type { Run, RunSource } from './run.ts';
+import { maySeeContent } from './visibility.ts';
+
+export interface RunRequest {
+  source: RunSource;
+  prompt: string;
+  /** The same key gives the same run again, within a team. */
+  requestKey?: string;
+  /**
+   * Only ever from the caller's own message, form or action. Left out, a follow-up may keep its conversation's
+   * executor; null names no identity even then.
+   */
+  as?: IdentityRef | null;
+  environment?: EnvironmentRef;
+  skills?: string[];
+  dryRun?: boolean;
+  title?: string;
+  teamOwned?: boolean;
+  /** It was asked for in a place that not the whole team can see. */
+  private?: boolean;
+  conversation?: ConversationRef;
+  /** The caller is in the conversation's place, so they may join it even if it is private. */
+  inPlace?: boolean;
+  context?: ContextFile[];
+  metadata?: Record<string, string>;
+  triggerUrl?: string;
+  retryOf?: string;
+  destinations?: Destination[];
+}
+
+export function checkPrompt({ prompt, skills = [] }: Pick<RunRequest, 'prompt' | 'skills'>): void {
+  if (!prompt.trim() && skills.length === 0) throw new Refusal('invalid', 'Say what the agent should do.', 'prompt');
+  if (isLonger(prompt, LIMITS.promptCharacters)) {
+    throw new Refusal(
+      'invalid',
+      `A prompt has at most ${formatCount(LIMITS.promptCharacters)} characters. Shorten it, or put the rest in a file.`,
+      'prompt',
+    );
+  }
+  refuseNul(prompt, 'prompt');
+}
+
+export async function findRunByRequest(
+  db: Db,
+  teamUid: string,
+  requestKey: string | undefined,
+): Promise<Run | undefined> {
+  if (requestKey === undefined) return undefined;
+  return db
+    .selectFrom('runs')
+    .selectAll()
+    .where((eb) => eb.and({ teamUid, requestKey }))
+    .executeTakeFirst();
+}
+
+/** The count doubles as the run's priority, so one caller's flood waits behind everyone else's first run. */
+async function countWaiting(db: Db, callerKey: string): Promise<number> {
+  const { waiting } = await db
+    .selectFrom('runs')
+    .select((eb) => eb.fn.countAll<number>().as('waiting'))
+    .where('callerKey', '=', callerKey)
+    .where(sql<boolean>`state in ('QUEUED', 'BLOCKED')`)
+    .executeTakeFirstOrThrow();
+  if (waiting < LIMITS.waitingRunsPerCaller) return waiting;
+  throw new Refusal(
+    'too_many',
+    `You have ${formatCount(waiting)} runs waiting, which is the limit. Wait for some, or cancel them.`,
+  );
+}
+
+async function chooseEnvironment(
+  db: Db,
+  teamUid: string,
+  named: EnvironmentRef | undefined,
+  earlier: Run | undefined,
+): Promise<string | undefined> {
+  if (named) return (await getEnvironment(db, teamUid, named)).uid;
+  const kept = earlier?.environmentUid && (await findEnvironment(db, teamUid, { uid: earlier.environmentUid }));
+  return (kept || (await findDefaultEnvironment(db, teamUid)))?.uid;
+}
+
+async function insertRun(
+  tx: Change,
+  caller: Caller,
+  request: RunRequest & { skills: string[]; dryRun: boolean },
+): Promise<Run> {
+  const { db } = tx;
+  const { teamUid } = caller;
+  const callerKey = actorKey(caller);
+  // One caller's requests take turns, which makes both the replay check and the count exact.
+  await sql`select pg_advisory_xact_lock(hashtextextended(${callerKey}, 0))`.execute(db);
+  const replayed = await findRunByRequest(db, teamUid, request.requestKey);
+  if (replayed) return replayed;
+  const priority = await countWaiting(db, callerKey);
+
+  const conversationId = await enterConversation(db, teamUid, request.conversation);
+  const earlier = request.conversation && (await inherit(db, caller, conversationId));
+  if (earlier && !request.inPlace && !maySeeContent(caller, earlier.latest)) throw noSuchConversation();
+  const as = request.as === undefined ? earlier?.as : (request.as ?? undefined);
+  const teamOwned = request.teamOwned ?? (as !== undefined || (earlier?.latest.teamOwned ?? true));
+  const attribution = await decide(db, caller, { as, teamOwned, hold: true });
+  const { creator, executor } = attribution;
+
+  const run = await db
+    .insertInto('runs')
+    .values({
+      id: newId('run'),
+      teamUid,
+      conversationId,
+      requestKey: request.requestKey,
+      source: request.source,
+      caller: json(caller),
+      callerKey,
+      creatorType: creator.type,
+      creatorUid: creator.uid,
+      creatorName: creator.name,
+      executorType: executor.type,
+      executorUid: executor.uid,
+      executorName: executor.name,
+      title: storable(oneLine(request.title || request.prompt.trim() || request.skills.join(', '), 120)),
+      prompt: request.prompt,
+      teamOwned,
+      // A follow-up can quote what came before, so it is as private as that.
+      private: Boolean(request.private || !teamOwned || earlier?.latest.private),
+      dryRun: request.dryRun,
+      environmentUid: await chooseEnvironment(db, teamUid, request.environment, earlier?.latest),
+      extraSkills: request.skills,
+      granted: json((await findGrant(db, teamUid, attribution, request.skills)).record),
+      metadata: json(request.metadata ?? {}),
+      triggerUrl: request.triggerUrl,
+      retryOf: request.retryOf,
+      state: 'QUEUED',
+      priority,
+      dueAt: now,
+    })
+    .returningAll()
+    .executeTakeFirstOrThrow();
+  await saveContext(db, run.id, request.context ?? []);
+  for (const destination of request.destinations ?? []) await addDelivery(tx, run.id, destination);
+  if (attribution.approverUids) return askForApproval(tx, run.id);
+  tx.wake('execution', { id: run.id, priority });
+  return run;
+}
+
+/** For a door that turns a run down before it has a caller or a request. */
+export async function auditRefusedRun(
+  db: Db,
+  who: Caller | Outsider,
+  { source, requestKey, as }: Pick<RunRequest, 'source' | 'requestKey' | 'as'>,
+  refusal: Refusal,
+): Promise<void> {
+  const subject = as ? ('name' in as ? as.name : as.uid) : 'run';
+  await audit(db, who, { action: 'run.refuse', subject, detail: { source, reason: refusal.message }, requestKey });
+}
+
+/** Every door starts its runs here. A refusal is audited, and thrown. */
+export async function createRun(core: Core, caller: Caller, request: RunRequest): Promise<Run> {
+  try {
+    checkPrompt(request);
+    const specs = request.skills ?? [];
+    // A replay must not depend on the skills' host being up.
+    const replayed = specs.length > 0 && (await findRunByRequest(core.db, caller.teamUid, request.requestKey));
+    if (replayed) return replayed;
+    const skills = await resolveSkills(core, caller.teamUid, specs);
+    const dryRun = core.dryRunsOnly || (request.dryRun ?? false);
+    return await change(core, (tx) => insertRun(tx, caller, { ...request, skills, dryRun }));
+  } catch (error) {
+    if (error instanceof Refusal) await auditRefusedRun(core.db, caller, request, error);
+    throw error;
+  }
+}

@@ -1,0 +1,80 @@
+import { fromNow, now } from '../../db/sql.ts';
+import { shorten, storable } from '../../util/text.ts';
+import { type Change, type Core, change } from '../core.ts';
+import { announce } from '../deliveries/deliveries.ts';
+import type { Claim } from './claim.ts';
+import { endRuns, passTurn } from './end.ts';
+import { saveRunText } from './files.ts';
+import { type EndState, hasEnded, type Run } from './run.ts';
+import { addUsage } from './usage.ts';
+
+const MOST_ATTEMPTS = 3;
+
+export type Outcome =
+  | { state: EndState; message?: string; answer?: string }
+  /** A fault that may pass. The run is queued again unless its agent has had the prompt. */
+  | { state: 'INTERRUPTED'; message: string; answer?: string };
+
+async function release(tx: Change, held: Run, outcome: Outcome): Promise<void> {
+  const { db } = tx;
+  const { id } = held;
+  const letGo = db.updateTable('runs').set({ claim: null, leaseUntil: null }).where('id', '=', id).returningAll();
+  if (outcome.state === 'INTERRUPTED' && !hasEnded(held.state) && !held.promptedAt && held.attempts < MOST_ATTEMPTS) {
+    const delayMs = held.attempts * 500;
+    const statusMessage = storable(`${shorten(outcome.message, 1900)} Trying again.`);
+    await letGo
+      .set({ state: 'QUEUED', statusMessage, step: null, startedAt: null, dueAt: fromNow(delayMs), updatedAt: now })
+      .execute();
+    await announce(tx, id);
+    tx.wake('execution', { id, turn: held.attempts, delayMs });
+    return;
+  }
+  if (outcome.answer && !hasEnded(held.state)) await saveRunText(db, id, 'answer', outcome.answer);
+  await endRuns(
+    tx,
+    (eb) => eb('id', '=', id),
+    outcome.state === 'INTERRUPTED' ? 'ERROR' : outcome.state,
+    outcome.message ?? null,
+  );
+  const run = await letGo.executeTakeFirstOrThrow();
+  await addUsage(db, [run]);
+  await passTurn(tx, run);
+}
+
+/** The worker's last word on a run, once its agent has stopped. A run that was cancelled meanwhile stays so. */
+export function releaseRun(core: Pick<Core, 'db' | 'wake'>, claim: Claim, outcome: Outcome): Promise<void> {
+  return change(core, async (tx) => {
+    const held = await tx.db
+      .selectFrom('runs')
+      .selectAll()
+      .where((eb) => eb.and(claim))
+      .forNoKeyUpdate()
+      .executeTakeFirst();
+    if (held) await release(tx, held, outcome);
+  });
+}
+
+/** Takes runs back from workers that have stopped renewing their lease. */
+export function releaseAbandonedRuns(core: Pick<Core, 'db' | 'wake'>): Promise<number> {
+  return change(core, async (tx) => {
+    const runs = await tx.db
+      .selectFrom('runs')
+      .selectAll()
+      .where('claim', 'is not', null)
+      .where('leaseUntil', '<', fromNow(0))
+      .limit(100)
+      .forNoKeyUpdate()
+      .skipLocked()
+      .execute();
+    for (const run of runs) {
+      const advice = run.promptedAt
+        ? ' The agent may have acted already, so it was not started again. Check its work, then retry.'
+        : '';
+      await release(tx, run, {
+        state: 'INTERRUPTED',
+        message: `The worker that had this run stopped responding.${advice}`,
+      });
+    }
+    return runs.length;
+  });
+}

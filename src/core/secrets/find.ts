@@ -1,0 +1,65 @@
+import { type SelectQueryBuilder, sql } from 'kysely';
+import type { Db } from '../../db/connect.ts';
+import type { Database } from '../../db/schema.ts';
+import { storable } from '../../util/text.ts';
+import { type Actor, userUidOf } from '../caller.ts';
+
+/** All that can be read back of a secret. */
+export interface Secret {
+  uid: string;
+  name: string;
+  /** Set for a personal secret. */
+  ownerUid: string | null;
+  shared: boolean;
+  restricted: boolean;
+  createdBy: string | null;
+  createdAt: Date;
+  updatedAt: Date;
+  /** The identities that it is attached to. */
+  holders: { uid: string; name: string; guarded: boolean }[];
+}
+
+function selectSecrets(db: Db, teamUid: string): SelectQueryBuilder<Database, 'secrets', Secret> {
+  const holders = sql<Secret['holders']>`(
+    select coalesce(jsonb_agg(jsonb_build_object(
+      'uid', i.uid, 'name', i.name, 'guarded', i.runner_uids is not null or i.approver_uids is not null
+    ) order by i.seq), '[]')
+    from identity_secrets a join identities i on i.uid = a.identity_uid
+    where a.secret_uid = secrets.uid)`;
+  return db
+    .selectFrom('secrets')
+    .where('teamUid', '=', teamUid)
+    .select([
+      'uid',
+      'name',
+      'ownerUid',
+      'shared',
+      'restricted',
+      'createdBy',
+      'createdAt',
+      'updatedAt',
+      holders.as('holders'),
+    ]);
+}
+
+/** A personal secret of `ownerUid`, or with null the team's. */
+export function findSecret(
+  db: Db,
+  teamUid: string,
+  ownerUid: string | null,
+  name: string,
+): Promise<Secret | undefined> {
+  return selectSecrets(db, teamUid)
+    .where('ownerUid', ownerUid === null ? 'is' : '=', ownerUid)
+    .where('name', '=', storable(name))
+    .executeTakeFirst();
+}
+
+/** The actor's personal secrets, then the team's. Nobody sees another person's. */
+export function listSecrets(db: Db, actor: Actor): Promise<Secret[]> {
+  return selectSecrets(db, actor.teamUid)
+    .where((eb) => eb.or([eb('ownerUid', 'is', null), eb('ownerUid', '=', userUidOf(actor) ?? '')]))
+    .orderBy('ownerUid')
+    .orderBy('name')
+    .execute();
+}

@@ -1,0 +1,147 @@
+import { now } from '../../db/sql.ts';
+import { listOf, shorten } from '../../util/text.ts';
+import { audit } from '../audit/audit.ts';
+import { type Actor, isAdmin, type Person, requireAdmin, requirePerson, userUidOf } from '../caller.ts';
+import { type Core, changeTeam } from '../core.ts';
+import { newId } from '../ids.ts';
+import { Refusal } from '../refusal.ts';
+import { checkSecretName, checkSecretValue } from './checks.ts';
+import { findSecret, type Secret } from './find.ts';
+import { secretRow } from './vault.ts';
+
+export interface SecretRef {
+  name: string;
+  scope: 'personal' | 'team';
+}
+
+export interface SecretInput extends SecretRef {
+  /** Left out, an existing secret keeps its value. The same goes for the two marks. */
+  value?: string;
+  shared?: boolean;
+  restricted?: boolean;
+  /** Refuses unless the secret is new, or exists. Left out, either will do. */
+  expect?: 'new' | 'existing';
+}
+
+function ownerOf(person: Person, { scope }: SecretRef): string | null {
+  if (scope === 'team') return null;
+  const owner = userUidOf(person);
+  if (owner) return owner;
+  throw new Refusal('invalid', 'A personal secret needs its owner. Name a member.');
+}
+
+function missing({ name, scope }: SecretRef): Refusal {
+  return new Refusal(
+    'not_found',
+    `There is no ${scope} secret named \`${shorten(name, 60)}\`. Check the list of secrets.`,
+    'name',
+  );
+}
+
+export function mayChangeSecret(actor: Actor, secret: Secret): boolean {
+  if (actor.kind === 'member' && secret.ownerUid !== null) return secret.ownerUid === actor.userUid;
+  return isAdmin(actor) || (actor.kind === 'member' && !secret.restricted && secret.createdBy === actor.userUid);
+}
+
+function requireChange(person: Person, secret: Secret): void {
+  if (mayChangeSecret(person, secret)) return;
+  const who = secret.restricted
+    ? 'is restricted, so only a team admin'
+    : 'is a team secret, so only its creator or a team admin';
+  throw new Refusal('forbidden', `\`${secret.name}\` ${who} can change it. Ask one of them.`, 'name');
+}
+
+function checkMarks(
+  person: Person,
+  input: SecretInput,
+  before: Secret | undefined,
+): Pick<Secret, 'shared' | 'restricted'> {
+  const was = { shared: before?.shared ?? false, restricted: before?.restricted ?? false };
+  const { shared = was.shared, restricted = was.restricted } = input;
+  if (shared === was.shared && restricted === was.restricted) return was;
+  if (input.scope === 'personal') {
+    throw new Refusal('invalid', "A personal secret can't be shared or restricted. Make it a team secret.", 'access');
+  }
+  requireAdmin(person, 'mark a secret as shared or restricted', 'access');
+  if (shared && restricted) {
+    throw new Refusal(
+      'invalid',
+      "A shared secret goes to every run, so it can't also be restricted. Choose one.",
+      'access',
+    );
+  }
+  const unguarded = restricted ? (before?.holders.filter((holder) => !holder.guarded) ?? []) : [];
+  if (unguarded.length > 0) {
+    const names = listOf(unguarded.map((holder) => holder.name));
+    throw new Refusal(
+      'conflict',
+      `Only guarded identities hold restricted secrets. First guard, or take it off: ${names}.`,
+      'access',
+    );
+  }
+  return { shared, restricted };
+}
+
+/** Creates a secret, replaces its value, or changes its marks. */
+export async function saveSecret(
+  core: Pick<Core, 'db' | 'wake' | 'vault'>,
+  actor: Actor,
+  input: SecretInput,
+): Promise<Secret> {
+  requirePerson(actor, 'change secrets');
+  const { teamUid } = actor;
+  const { value } = input;
+  const name = checkSecretName(input.name);
+  const ownerUid = ownerOf(actor, input);
+  if (value !== undefined) checkSecretValue(value);
+
+  return changeTeam(core, teamUid, async ({ db }) => {
+    const before = await findSecret(db, teamUid, ownerUid, name);
+    if (before && input.expect === 'new') {
+      throw new Refusal(
+        'conflict',
+        `A ${input.scope} secret named \`${name}\` exists. Rotate it, or choose another name.`,
+        'name',
+      );
+    }
+    if (!before && input.expect === 'existing') throw missing(input);
+    if (before) requireChange(actor, before);
+    const marks = checkMarks(actor, input, before);
+    const row = { uid: before?.uid ?? newId('sec'), teamUid, ownerUid, name };
+    const sealed = value === undefined ? undefined : core.vault.seal(value, secretRow(row));
+    if (before) {
+      await db
+        .updateTable('secrets')
+        .set({ ...marks, sealed, updatedAt: now })
+        .where('uid', '=', row.uid)
+        .execute();
+    } else if (sealed) {
+      await db
+        .insertInto('secrets')
+        .values({ ...row, ...marks, sealed, createdBy: userUidOf(actor) })
+        .execute();
+    } else {
+      throw new Refusal('invalid', 'A new secret needs a value. Give one.', 'value');
+    }
+    const action = before ? (sealed ? 'secret.rotate' : 'secret.update') : 'secret.create';
+    await audit(db, actor, { action, subject: name, detail: { scope: input.scope, ...marks } });
+    const saved = await findSecret(db, teamUid, ownerUid, name);
+    if (!saved) throw missing(input);
+    return saved;
+  });
+}
+
+export async function deleteSecret(core: Pick<Core, 'db' | 'wake'>, actor: Actor, ref: SecretRef): Promise<void> {
+  requirePerson(actor, 'delete secrets');
+  await changeTeam(core, actor.teamUid, async ({ db }) => {
+    const secret = await findSecret(db, actor.teamUid, ownerOf(actor, ref), ref.name);
+    if (!secret) throw missing(ref);
+    requireChange(actor, secret);
+    if (secret.holders.length > 0) {
+      const names = listOf(secret.holders.map((holder) => holder.name));
+      throw new Refusal('conflict', `\`${secret.name}\` is attached to ${names}. Take it off there first.`, 'name');
+    }
+    await db.deleteFrom('secrets').where('uid', '=', secret.uid).execute();
+    await audit(db, actor, { action: 'secret.delete', subject: secret.name, detail: { scope: ref.scope } });
+  });
+}
