@@ -1,0 +1,47 @@
+import type { RunState } from '../core/runs/run.ts';
+
+export interface RunOptions {
+  as?: string;
+  env?: string;
+  skills: string[];
+  dryRun: boolean;
+}
+
+export const NOUNS = ['identity', 'secret', 'key', 'env', 'schedule', 'route', 'bot'] as const;
+export type Noun = (typeof NOUNS)[number];
+export type Verb = 'list' | 'create' | 'show' | 'edit' | 'delete';
+
+export const SINGLE_WORDS = ['help', 'whoami', 'web', 'usage', 'audit', 'skills'] as const;
+export const RUN_VERBS = ['status', 'cancel', 'retry'] as const;
+
+export interface RefuseCommand {
+  kind: 'refuse';
+  message: string;
+  /** The reply should go on to name the team's identities. */
+  listIdentities?: true;
+  /** The text holds what looks like a secret's value, so it must not be stored. */
+  sensitive?: true;
+}
+
+type OneOf<Kind extends string, Fields> = Kind extends string ? { kind: Kind } & Fields : never;
+
+export type Command =
+  | ({ kind: 'run'; prompt: string } & RunOptions)
+  /** Options with no prompt. */
+  | ({ kind: 'form' } & RunOptions)
+  | OneOf<(typeof SINGLE_WORDS)[number], unknown>
+  | { kind: 'runs'; as?: string; mine: boolean; state?: RunState }
+  | OneOf<(typeof RUN_VERBS)[number], { run?: string }>
+  | OneOf<Noun, { verb: Verb; name?: string }>
+  | RefuseCommand;
+
+export type CommandOf<Kind extends Command['kind']> = Extract<Command, { kind: Kind }>;
+
+export function refuse(
+  message: string,
+  marks: Pick<RefuseCommand, 'listIdentities' | 'sensitive'> = {},
+): RefuseCommand {
+  return { kind: 'refuse', message, ...marks };
+}
+
+export const AS_PROMPT_HINT = 'To send it as a task, put `--` in front.';

@@ -1,0 +1,42 @@
+import { suggest } from '../util/suggest.ts';
+import { AS_PROMPT_HINT, type Command, RUN_VERBS, refuse, SINGLE_WORDS } from './command.ts';
+import { DASHES, readFlag } from './flags.ts';
+import { NOUN_WORDS, parseManage, refuseSecretValue } from './parse-manage.ts';
+import { parseRun } from './parse-run.ts';
+import { parseRunsFilter } from './parse-runs.ts';
+
+/** Short words lie one slip from too many others ("rules", "both"), so they are never suggested. */
+const SUGGESTED = [...SINGLE_WORDS, ...RUN_VERBS, ...NOUN_WORDS.keys()].filter(
+  (word) => word.length > 4 || word === 'help',
+);
+const HELP_FLAG = new RegExp(`^(${DASHES}help|-h)$`, 'i');
+
+/** An id alone, in backticks, or at the end of the run's link. */
+function readRunId(text: string): string | undefined {
+  return /^`?(?:https?:\/\/\S{1,300}\/)?(run_\w{1,40})`?$/i.exec(text)?.[1]?.toLowerCase();
+}
+
+function parseKeyword(word: string, rest: string): Command | undefined {
+  const single = SINGLE_WORDS.find((known) => known === word);
+  if (single && rest === '') return { kind: single };
+  if (word === 'runs') return parseRunsFilter(rest);
+  if (word === 'run' && (rest === '' || readFlag(rest, 0, []))) return parseRun(rest);
+  const kind = RUN_VERBS.find((known) => known === word);
+  if (!kind) return undefined;
+  if (rest === '') return { kind };
+  // A mistyped id has digits. "cancel everything" has none, and is a task.
+  const run = readRunId(rest) ?? (/^[\w-]{1,60}$/.test(rest) && /\d/.test(rest) ? rest : undefined);
+  return run === undefined ? undefined : { kind, run };
+}
+
+/** Reads what a person typed to the bot, as plain text. It is a command only where it has a command's whole form. */
+export function parseCommand(typed: string): Command {
+  const text = typed.trim();
+  if (HELP_FLAG.test(text)) return { kind: 'help' };
+  const first = /^\S*/.exec(text)?.[0] ?? '';
+  const rest = text.slice(first.length).trimStart();
+  const command = refuseSecretValue(text) ?? parseKeyword(first.toLowerCase(), rest) ?? parseManage(text);
+  if (command) return command;
+  const meant = rest === '' ? suggest(first, SUGGESTED) : undefined;
+  return meant ? refuse(`Did you mean \`${meant}\`? ${AS_PROMPT_HINT}`) : parseRun(text);
+}

@@ -1,0 +1,86 @@
+import type { Config } from '../config.ts';
+import type { Core } from '../core/core.ts';
+import { type ClaimedRun, claimRun } from '../core/runs/claim.ts';
+import { keepClaim } from '../core/runs/progress.ts';
+import { type Outcome, releaseRun } from '../core/runs/release.ts';
+import { prepareDataFolder } from '../db/data-folder.ts';
+import { formatDuration } from '../util/duration.ts';
+import type { Logger } from '../util/log.ts';
+import { persist, whileRenewing } from '../util/repeat.ts';
+import { dryRunReport } from './dry-run.ts';
+import { DATABASE_PATIENCE_MS } from './recorder.ts';
+import { RunFailure } from './run-failure.ts';
+import { createSandbox, NO_SANDBOX_WARNING } from './sandbox.ts';
+import { type Host, takeTurn } from './turn.ts';
+
+export interface Runner {
+  /** Carries out a queued run, if it is still to be done and its turn has come. */
+  execute(id: string): Promise<void>;
+  /** Stops the runs in hand, for a shutdown that can wait no longer. */
+  interrupt(): void;
+  close(): Promise<void>;
+}
+
+/** Renewing the lease is also how a worker learns of a cancellation. */
+const HEARTBEAT_MS = 500;
+
+async function prepareHost(core: Core, { runner: config, storage, publicUrl }: Config, log: Logger): Promise<Host> {
+  await prepareDataFolder(storage.dataDir);
+  if (config.sandbox === 'none') log.warn(NO_SANDBOX_WARNING);
+  return { core, config, sandbox: await createSandbox(config), dataDir: storage.dataDir, publicUrl };
+}
+
+export async function createRunner(core: Core, config: Config, rootLog: Logger): Promise<Runner> {
+  const { leaseMs } = config;
+  const { timeoutMs, dryRunsOnly } = config.runner;
+  const host = dryRunsOnly ? undefined : await prepareHost(core, config, rootLog);
+  const inHand = new Set<AbortController>();
+
+  async function carryOut(claimed: ClaimedRun, stopper: AbortController, log: Logger): Promise<Outcome> {
+    if (claimed.run.dryRun) return { state: 'SUCCEEDED', answer: dryRunReport(claimed) };
+    if (!host) return { state: 'FAILED', message: 'There is no model key, so no agent can run. Add one, then retry.' };
+    const tooLong = `The run timed out after ${formatDuration(timeoutMs)}. Ask for a smaller task, or have the operator raise OZ_RUN_TIMEOUT.`;
+    const timer = setTimeout(() => stopper.abort(new RunFailure('FAILED', tooLong)), timeoutMs);
+    try {
+      return await takeTurn(host, claimed, stopper, log);
+    } catch (err) {
+      if (err instanceof RunFailure) return { state: err.state, message: err.message };
+      log.error({ err }, 'a run failed in the worker');
+      return {
+        state: 'INTERRUPTED',
+        message: "The worker hit an error. The operator finds it in the log under this run's id.",
+      };
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  return {
+    async execute(id) {
+      const claimed = await claimRun(core, id, leaseMs);
+      if (!claimed) return;
+      const log = rootLog.child({ run: id });
+      const stopper = new AbortController();
+      const heartbeat = async (): Promise<void> => {
+        if (!(await keepClaim(core.db, claimed.claim, leaseMs)))
+          stopper.abort(new RunFailure('CANCELLED', 'The run was cancelled.'));
+      };
+      inHand.add(stopper);
+      log.info({ executor: claimed.run.executorUid, attempt: claimed.run.attempts }, 'run started');
+      try {
+        const outcome = await whileRenewing(Math.min(HEARTBEAT_MS, leaseMs / 4), heartbeat, () =>
+          carryOut(claimed, stopper, log),
+        );
+        await persist(DATABASE_PATIENCE_MS, () => releaseRun(core, claimed.claim, outcome));
+        log.info({ state: outcome.state }, 'run released');
+      } finally {
+        inHand.delete(stopper);
+      }
+    },
+    interrupt() {
+      for (const stopper of inHand)
+        stopper.abort(new RunFailure('INTERRUPTED', 'The worker was shut down before the run had finished.'));
+    },
+    close: async () => {},
+  };
+}
