@@ -1,0 +1,132 @@
+import type { Member, Operator, Person } from '../../core/caller.ts';
+import { listIdentities } from '../../core/identities/find.ts';
+import { createKey } from '../../core/keys/keys.ts';
+import { Refusal } from '../../core/refusal.ts';
+import { saveSecret } from '../../core/secrets/manage.ts';
+import { addMember, getMemberByEmail, listMembers, removeMember } from '../../core/teams/members.ts';
+import { createTeam, listTeams, setPlan } from '../../core/teams/teams.ts';
+import { parseDuration } from '../../util/duration.ts';
+import { listOf } from '../../util/text.ts';
+import { readSecretValue } from '../read-secret.ts';
+import { type AdminCore, type AdminOptions, withDatabase, withTeam } from './session.ts';
+
+export type KeyOptions = AdminOptions & { user?: string; identity?: string; name: string; expires?: string };
+export type SecretOptions = AdminOptions & { user?: string; shared?: boolean; restricted?: boolean };
+export type PlanOptions = AdminOptions & { identities: number | 'unlimited' };
+
+const memberJson = ({ userUid, teamUid, email, name, admin }: Member): object => ({
+  uid: userUid,
+  team_uid: teamUid,
+  email,
+  name,
+  admin,
+});
+
+/** The operator, acting for the member that `--user` names. */
+async function actingFor(core: AdminCore, operator: Operator, email: string | undefined): Promise<Person> {
+  return email
+    ? { ...operator, forUserUid: (await getMemberByEmail(core.db, operator.teamUid, email)).userUid }
+    : operator;
+}
+
+export function teamCreate(name: string, options: AdminOptions): Promise<void> {
+  return withDatabase(options, async ({ db }) => {
+    const team = await createTeam(db, name);
+    return { json: { uid: team.uid, name: team.name }, text: `Created the team ${team.name} (${team.uid}).` };
+  });
+}
+
+export function teamList(options: AdminOptions): Promise<void> {
+  return withDatabase(options, async ({ db }) => {
+    const teams = (await listTeams(db)).map(({ uid, name }) => ({ uid, name }));
+    return {
+      json: { teams },
+      text: teams.map(({ uid, name }) => `${uid}  ${name}`).join('\n') || 'There is no team yet.',
+    };
+  });
+}
+
+export function memberAdd(email: string, options: AdminOptions & { admin?: boolean }): Promise<void> {
+  return withTeam(options, async (core, operator) => {
+    const member = await addMember(core, operator, email, options.admin);
+    return {
+      json: memberJson(member),
+      text: `${member.email} is ${member.admin ? 'an admin' : 'a member'} (${member.userUid}).`,
+    };
+  });
+}
+
+export function memberRemove(email: string, options: AdminOptions): Promise<void> {
+  return withTeam(options, async (core, operator) => {
+    const member = await removeMember(core, operator, email);
+    return { json: memberJson(member), text: `Removed ${member.email}.` };
+  });
+}
+
+export function memberList(options: AdminOptions): Promise<void> {
+  return withTeam(options, async ({ db }, { teamUid }) => {
+    const members = await listMembers(db, teamUid);
+    const lines = members.map(
+      (member) => `${member.userUid}  ${member.admin ? 'admin ' : 'member'}  ${member.email ?? member.name}`,
+    );
+    return { json: { members: members.map(memberJson) }, text: lines.join('\n') || 'The team has no members yet.' };
+  });
+}
+
+export function keyCreate(options: KeyOptions): Promise<void> {
+  const { user, identity, name, expires } = options;
+  const lifetimeMs = expires === undefined ? undefined : parseDuration(expires);
+  if (expires !== undefined && !lifetimeMs)
+    throw new Refusal('invalid', '--expires takes a duration, such as 90d or 12h.');
+  return withTeam(options, async (core, operator) => {
+    const expiresAt = lifetimeMs ? new Date(Date.now() + lifetimeMs) : null;
+    const kind = identity
+      ? ({ kind: 'bound', identity: { name: identity } } as const)
+      : ({ kind: user ? 'personal' : 'team' } as const);
+    const created = await createKey(core, await actingFor(core, operator, user), { ...kind, name, expiresAt });
+    if (!options.json) console.error(`Created a ${created.kind} key. It is shown this once:`);
+    return {
+      json: { key: created.key, uid: created.uid, kind: created.kind, expires_at: created.expiresAt },
+      text: created.key,
+    };
+  });
+}
+
+export async function secretSet(name: string, options: SecretOptions): Promise<void> {
+  const value = await readSecretValue();
+  const { user, shared, restricted } = options;
+  await withTeam(options, async (core, operator) => {
+    const scope = user ? 'personal' : 'team';
+    const secret = await saveSecret(core, await actingFor(core, operator, user), {
+      name,
+      value,
+      scope,
+      shared,
+      restricted,
+    });
+    const reach = user
+      ? `Quick runs of ${user} get it`
+      : secret.shared
+        ? 'Every run of the team gets it'
+        : 'Identities that it is attached to get it';
+    return {
+      json: { name: secret.name, scope, shared: secret.shared, restricted: secret.restricted },
+      text: `Stored ${secret.name}. ${reach}.`,
+    };
+  });
+}
+
+export function planSet(options: PlanOptions): Promise<void> {
+  const limit = options.identities === 'unlimited' ? null : options.identities;
+  return withTeam(options, async (core, operator) => {
+    await setPlan(core, operator, limit);
+    const unavailable = (await listIdentities(core.db, operator.teamUid))
+      .filter((identity) => !identity.available)
+      .map(({ name }) => name);
+    const over = unavailable.length > 0 ? ` Over the limit, and unavailable: ${listOf(unavailable)}.` : '';
+    return {
+      json: { identities: limit, unavailable },
+      text: `Identities allowed beside the default one: ${options.identities}.${over}`,
+    };
+  });
+}

@@ -1,0 +1,19 @@
+import { readFileSync } from 'node:fs';
+import { Command } from 'commander';
+import { packagePath } from '../util/package-path.ts';
+import { addAdminCommands } from './admin/commands.ts';
+import { addServerCommands } from './server-commands.ts';
+
+/** Commands are only declared here. Each loads its code when it runs, so that none pays for the others. */
+export function createProgram(): Command {
+  const { version, description }: { version: string; description: string } = JSON.parse(
+    readFileSync(packagePath('package.json'), 'utf8'),
+  );
+  const program = new Command('ozbot')
+    .description(description)
+    .version(version)
+    .showHelpAfterError('Add --help to see how it is used.');
+  addServerCommands(program);
+  addAdminCommands(program.command('admin').description('operator commands, which use the database directly'));
+  return program;
+}

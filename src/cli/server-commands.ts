@@ -1,0 +1,23 @@
+import { Argument, type Command, Option } from 'commander';
+import type { Role } from '../app.ts';
+
+export function addServerCommands(program: Command): void {
+  program
+    .command('start')
+    .description('serve if Slack, Linear or a database is configured, else open the playground')
+    .action(async () => (await import('./serve.ts')).start());
+  program
+    .command('serve')
+    .description('migrate the database and run the bot')
+    .addOption(new Option('--role <role>', 'what this process does').choices(['all', 'web', 'worker']).default('all'))
+    .action(async ({ role }: { role: Role }) => (await import('./serve.ts')).serve(role));
+  program
+    .command('playground')
+    .description('try the bot in a local page that plays Slack')
+    .action(async () => (await import('./serve.ts')).playground());
+  program
+    .command('manifest')
+    .description('print an app manifest, with OZ_PUBLIC_URL filled in')
+    .addArgument(new Argument('<service>').choices(['slack']))
+    .action(async (service: string) => (await import('./manifest.ts')).printManifest(service));
+}

@@ -1,0 +1,99 @@
+import type { VNode } from 'preact';
+import { useEffect, useRef, useState } from 'preact/hooks';
+import type { Option } from '../../slack/model.ts';
+
+interface MenuProps {
+  id?: string;
+  label: string;
+  placeholder: string;
+  chosen: Option[];
+  many: boolean;
+  /** Shows as "⋯", without a search field. */
+  overflow?: boolean;
+  load(query: string): Promise<Option[]>;
+  onChange(chosen: Option[]): void;
+}
+
+export function Menu({ id, label, placeholder, chosen, many, overflow, load, onChange }: MenuProps): VNode {
+  const [query, setQuery] = useState<string>();
+  const [options, setOptions] = useState<Option[]>();
+  const root = useRef<HTMLDivElement>(null);
+  const open = query !== undefined;
+
+  useEffect(() => {
+    let current = true;
+    if (query === undefined) setOptions(undefined);
+    else void load(query).then((found) => current && setOptions(found));
+    return () => {
+      current = false;
+    };
+  }, [query]);
+
+  useEffect(() => {
+    if (!open) return;
+    root.current?.querySelector('input')?.focus();
+    const closeOutside = (event: Event): void => {
+      if (!root.current?.contains(event.target as Node)) setQuery(undefined);
+    };
+    addEventListener('pointerdown', closeOutside);
+    return () => removeEventListener('pointerdown', closeOutside);
+  }, [open]);
+
+  const isChosen = (option: Option): boolean => chosen.some(({ value }) => value === option.value);
+  function pick(option: Option): void {
+    setQuery(undefined);
+    if (!many) onChange([option]);
+    else onChange(isChosen(option) ? chosen.filter(({ value }) => value !== option.value) : [...chosen, option]);
+  }
+
+  return (
+    <div class={overflow ? 'menu overflow' : 'menu'} ref={root}>
+      <button
+        type="button"
+        id={id}
+        class={overflow ? 'button' : 'field'}
+        aria-label={label}
+        aria-haspopup="listbox"
+        aria-expanded={open}
+        onClick={() => setQuery(open ? undefined : '')}
+      >
+        {overflow && '⋯'}
+        {!overflow && chosen.length === 0 && <span class="muted">{placeholder}</span>}
+        {chosen.map((option) => (
+          <span key={option.value} class={many ? 'chip' : ''}>
+            {option.text.text}
+          </span>
+        ))}
+      </button>
+      {open && (
+        <div class="popup">
+          {!overflow && (
+            <input
+              class="field"
+              type="search"
+              aria-label="Search"
+              placeholder="Search"
+              value={query}
+              onInput={(event) => setQuery(event.currentTarget.value)}
+            />
+          )}
+          <div role="listbox">
+            {options?.map((option) => (
+              <button
+                type="button"
+                role="option"
+                key={option.value}
+                aria-selected={isChosen(option)}
+                onClick={() => pick(option)}
+              >
+                {option.text.text}
+                {option.description && <small>{option.description.text}</small>}
+              </button>
+            ))}
+            {!options?.length && <p class="muted">{options ? 'Nothing found' : 'Loading…'}</p>}
+          </div>
+        </div>
+      )}
+    </div>
+  );
+}

@@ -1,0 +1,23 @@
+import { createContext } from 'preact';
+import { useContext } from 'preact/hooks';
+import type { Screen } from '../../slack/model.ts';
+import type { Deed } from '../../slack/page-routes.ts';
+
+/** The person at the keyboard: what they see, and how they act. */
+export interface Session {
+  userId: string;
+  screen: Screen;
+  act<T>(deed: Deed): Promise<T | undefined>;
+}
+
+export const SessionContext = createContext<Session | undefined>(undefined);
+
+export function useSession(): Session {
+  const session = useContext(SessionContext);
+  if (!session) throw new Error('There is no session yet.');
+  return session;
+}
+
+export function nameOf(screen: Screen, userId: string | undefined): string {
+  return screen.users.find(({ id }) => id === userId)?.real_name ?? userId ?? 'Workflow';
+}

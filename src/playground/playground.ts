@@ -1,0 +1,38 @@
+import { Hono } from 'hono';
+import { startApp } from '../app.ts';
+import type { Env } from '../config/env-file.ts';
+import { createClosers } from '../util/closers.ts';
+import { freePort } from '../util/listen.ts';
+import type { Logger } from '../util/log.ts';
+import { startPageServer } from './page-server.ts';
+import { readPlaygroundSettings } from './settings.ts';
+import { slackPageRoutes } from './slack/page-routes.ts';
+import { startSlackStandIn } from './slack/stand-in.ts';
+
+export interface Playground {
+  link: string;
+  notice?: string;
+  stop(): Promise<void>;
+}
+
+/** The real bot, with stand-ins for the services around it and a page to work them from. All of it is on loopback. */
+export async function startPlayground(env: Env, log: Logger): Promise<Playground> {
+  const closers = createClosers(log);
+  try {
+    const slack = closers.add(await startSlackStandIn());
+    const { config, pagePort, notice } = await readPlaygroundSettings(env, {
+      ...slack.settings,
+      PORT: String(await freePort()),
+    });
+    slack.sender.requestUrl = `${config.publicUrl}/slack/events`;
+    const app = await startApp(config, 'all', log);
+    closers.add({ close: app.stop });
+
+    const routes = new Hono().get('/about', (c) => c.json({ notice })).route('/slack', slackPageRoutes(slack));
+    const page = closers.add(await startPageServer(pagePort, routes));
+    return { link: page.link, notice, stop: closers.closeAll };
+  } catch (error) {
+    await closers.closeAll();
+    throw error;
+  }
+}

@@ -1,0 +1,47 @@
+import { join } from 'node:path';
+import type { Env } from '../config/env-file.ts';
+import { type Config, readConfig } from '../config.ts';
+import { MODEL_KEYS } from '../runner/opencode.ts';
+import { createSandbox } from '../runner/sandbox.ts';
+import { SetupError } from '../util/errors.ts';
+
+/** Whatever would point the playground at a real deployment's services or data. */
+const DEPLOYMENT_SETTINGS = /^(HOST|DATABASE_URL|REDIS_URL|OZ_PUBLIC_URL|OZ_MASTER_KEY.*|(SLACK|LINEAR|GITHUB)_.*)$/;
+
+const NO_MODEL_KEY =
+  'There is no model key, so every run is a dry run. For a real agent, put `ANTHROPIC_API_KEY=…` or `OPENAI_API_KEY=…` in `.env` and start again.';
+
+async function whyNoAgent({ runner }: Config, modelKeys: string[]): Promise<string | undefined> {
+  if (modelKeys.length === 0 && !runner.agentCommand && !runner.agentEnv.OPENCODE_CONFIG_CONTENT) return NO_MODEL_KEY;
+  try {
+    await createSandbox(runner);
+    return undefined;
+  } catch (error) {
+    if (error instanceof SetupError) return `Every run is a dry run. ${error.message}`;
+    throw error;
+  }
+}
+
+export interface PlaygroundSettings {
+  config: Config;
+  pagePort: number;
+  /** Why there are only dry runs, if that is so. */
+  notice?: string;
+}
+
+/** The user's settings for agents, with the stand-ins' in place of every service, and a data folder of its own. */
+export async function readPlaygroundSettings(env: Env, standIns: Env): Promise<PlaygroundSettings> {
+  const own = Object.fromEntries(Object.entries(env).filter(([name]) => !DEPLOYMENT_SETTINGS.test(name)));
+  const base = readConfig(own);
+  const modelKeys = Object.keys(MODEL_KEYS).filter((name) => env[name]);
+  const config = readConfig({
+    ...own,
+    ...standIns,
+    OZ_DATA_DIR: join(base.storage.dataDir, 'playground'),
+    OZ_AGENT_ENV: [env.OZ_AGENT_ENV, ...modelKeys].join(','),
+    OZ_DRAIN_TIMEOUT: '0',
+  });
+  const notice = await whyNoAgent(config, modelKeys);
+  const runner = { ...config.runner, hidden: base.runner.hidden, dryRunsOnly: notice !== undefined };
+  return { config: { ...config, runner }, pagePort: base.port, notice };
+}
