@@ -10,6 +10,7 @@ import {
 import { createPool } from '../db/connect.ts';
 import { messageOf, SetupError } from '../util/errors.ts';
 import type { Logger } from '../util/log.ts';
+import { atMost } from '../util/repeat.ts';
 
 /** A job carries only the id of a stored row. */
 export interface JobData {
@@ -20,7 +21,13 @@ export type JobQueue = Pick<
   Queue<JobData>,
   'addBulk' | 'close' | 'getJobCounts' | 'upsertJobScheduler' | 'removeJobScheduler' | 'getJobSchedulers' | 'on'
 >;
-export type JobWorker = Pick<Worker<JobData>, 'close' | 'pause'>;
+export interface JobWorker {
+  /** Takes no more jobs, and waits for those in hand. */
+  close(): Promise<void>;
+}
+
+/** BullMQ's own closing waits for its store, which may be down. */
+export const CLOSE_MS = 2000;
 
 /** BullMQ on either of its stores. */
 export interface Backend {
@@ -31,7 +38,7 @@ export interface Backend {
 
 interface Store {
   queue(name: string): JobQueue;
-  worker(name: string, processor: Processor<JobData>, options: WorkerSettings): JobWorker & Pick<Worker<JobData>, 'on'>;
+  worker(name: string, processor: Processor<JobData>, options: WorkerSettings): Pick<Worker<JobData>, 'on' | 'close'>;
   close(): Promise<void>;
 }
 
@@ -40,6 +47,7 @@ interface WorkerSettings {
   lockDuration: number;
   stalledInterval: number;
   maxStalledCount: number;
+  runRetryDelay: number;
 }
 
 // BullMQ ignores an id that it still holds, so finished jobs are dropped at once: their row may need another.
@@ -91,20 +99,50 @@ export async function openBackend(
   log: Logger,
 ): Promise<Backend> {
   const store = urls.redisUrl ? await redisStore(urls.redisUrl, log) : await postgresStore(urls.databaseUrl, log);
+  // One lost connection is reported by every queue and worker.
+  let reportedAt = 0;
+  function report(err: Error): void {
+    if (Date.now() - reportedAt < 1000) return;
+    reportedAt = Date.now();
+    log.warn({ err }, 'queue error');
+  }
   return {
     queue(name) {
       const queue = store.queue(name);
-      queue.on('error', (err) => log.warn({ err, queue: name }, 'queue error'));
+      queue.on('error', report);
       return queue;
     },
     worker(name, concurrency, handle) {
+      const inHand = new Set<Promise<void>>();
       // Running a job twice is safe, since the claim on its row decides who does the work.
-      const options = { concurrency, lockDuration: leaseMs, stalledInterval: leaseMs, maxStalledCount: 1000 };
-      const worker = store.worker(name, (job) => handle(job.data.id), options);
-      worker.on('error', (err) => log.warn({ err, queue: name }, 'queue error'));
+      const options = {
+        concurrency,
+        lockDuration: leaseMs,
+        stalledInterval: leaseMs,
+        maxStalledCount: 1000,
+        runRetryDelay: 500,
+      };
+      const worker = store.worker(
+        name,
+        (job) => {
+          const work: Promise<void> = handle(job.data.id).finally(() => inHand.delete(work));
+          inHand.add(work);
+          return work;
+        },
+        options,
+      );
+      worker.on('error', report);
       worker.on('failed', (job, err) => log.error({ err, queue: name, id: job?.data.id }, 'a job failed'));
-      return worker;
+      return {
+        async close() {
+          const closing = worker.close();
+          do {
+            await Promise.allSettled(inHand);
+            await atMost(CLOSE_MS, closing);
+          } while (inHand.size > 0);
+        },
+      };
     },
-    close: store.close,
+    close: () => atMost(CLOSE_MS, store.close()),
   };
 }

@@ -1,7 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { QUEUES, type QueueName, type Wake, type WakeUp } from '../core/core.ts';
 import type { Logger } from '../util/log.ts';
-import type { Backend, JobQueue } from './backend.ts';
+import { atMost } from '../util/repeat.ts';
+import { type Backend, CLOSE_MS, type JobQueue } from './backend.ts';
 
 const BATCH = 500;
 /** Adding can hang while Redis is down. What is dropped past this is found again in Postgres. */
@@ -51,7 +51,7 @@ export function createWaker(backend: Backend, log: Logger): Waker {
     async close() {
       closed = true;
       const flushed = Promise.all(drains).then(() => Promise.all(QUEUES.map((name) => queues[name].close())));
-      await Promise.race([flushed, sleep(2000, undefined, { ref: false })]);
+      await atMost(CLOSE_MS, flushed);
     },
   };
 }

@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import type { Server as HttpServer } from 'node:http';
 import { type AddressInfo, createServer, type Server } from 'node:net';
@@ -15,10 +16,15 @@ export async function closeServer(server: HttpServer, graceMs = 0): Promise<void
   clearTimeout(timer);
 }
 
+/** Below the range that outgoing connections take their ports from, so that none takes it while it is unused. */
+const quietPort = (): number => randomInt(15_000, 32_000);
+
 /** A loopback port that is free now: the preferred one if possible. */
-export async function freePort(preferred = 0): Promise<number> {
+export async function freePort(preferred = quietPort()): Promise<number> {
   const probe = createServer();
-  const port = await listen(probe, preferred).catch(() => listen(probe, 0));
+  const port = await listen(probe, preferred)
+    .catch(() => listen(probe, quietPort()))
+    .catch(() => listen(probe, 0));
   await new Promise((resolve) => probe.close(resolve));
   return port;
 }

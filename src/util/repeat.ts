@@ -53,3 +53,11 @@ export async function whileRenewing<T>(
     await renewing;
   }
 }
+
+/** Waits for `work`, and gives up waiting after `ms`. */
+export async function atMost(ms: number, work: Promise<unknown>): Promise<void> {
+  const timer = new AbortController();
+  await Promise.race([work, sleep(ms, undefined, { signal: timer.signal }).catch(() => {})]).finally(() =>
+    timer.abort(),
+  );
+}

@@ -76,10 +76,12 @@ export async function openCluster(dataDir: string): Promise<Cluster> {
     return undefined;
   }
 
+  // Open pools know one port, so a restart waits for that one.
+  let portInUse: number | undefined;
+
   async function start(): Promise<number> {
-    // The last port again, so that the pools of running processes find the server after a restart.
     const lastPort = /port=(\d+)/.exec(await readText(join(folder, 'postmaster.opts')))?.[1];
-    const port = await freePort(Number(lastPort ?? 0));
+    const port = portInUse ?? (await freePort(lastPort ? Number(lastPort) : undefined));
     const settings = [
       `port=${port}`,
       'listen_addresses=127.0.0.1',
@@ -99,8 +101,11 @@ export async function openCluster(dataDir: string): Promise<Cluster> {
   }
 
   return {
-    ensureRunning: async () =>
-      `postgres://ozbot:${password}@127.0.0.1:${(await runningPort()) ?? (await start())}/postgres`,
+    async ensureRunning() {
+      const port = (await runningPort()) ?? (await start());
+      portInUse = port;
+      return `postgres://ozbot:${password}@127.0.0.1:${port}/postgres`;
+    },
     stop: async () => void (await programs.run('pg_ctl', ['stop', '-w', '-m', 'fast', '-D', folder])),
   };
 }

@@ -1,0 +1,38 @@
+import { beforeAll, expect, test } from 'vitest';
+import { authenticateKey } from '../../src/core/keys/authenticate.ts';
+import { findGrantedSecrets, openSecrets } from '../../src/core/runs/grant.ts';
+import { createVault } from '../../src/core/secrets/vault.ts';
+import { connect } from '../../src/db/connect.ts';
+import { runProgram } from '../support/program.ts';
+import { createDatabase, log, MASTER_KEY } from '../support/store.ts';
+
+let settings;
+beforeAll(async () => {
+  settings = { DATABASE_URL: await createDatabase(), OZ_MASTER_KEY: MASTER_KEY };
+});
+
+const admin = (line, input) => runProgram(['admin', ...line.split(' ')], settings, { input });
+const json = async (line, input) => JSON.parse((await admin(`${line} --json`, input)).stdout);
+
+test('an operator sets a team up, and is told what is missing on the way', async () => {
+  expect(await admin('member add ada@example.com')).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('ozbot admin team create'),
+  });
+  const team = await json('team create Acme');
+  const ada = await json('member add Ada@Example.com --admin');
+  const { key } = await json('key create --user ada@example.com');
+  await json('secret set ONE_LINE --shared', 'value\r\n');
+  await json('secret set PEM --user ada@example.com', 'line 1\nline 2\n');
+  expect(await json('plan set --identities 2')).toEqual({ identities: 2, unavailable: [] });
+
+  const db = connect(settings.DATABASE_URL, log);
+  expect(await authenticateKey(db, key)).toMatchObject({ kind: 'member', userUid: ada.uid, admin: true });
+  const granted = await findGrantedSecrets(db, team.uid, { type: 'user', uid: ada.uid });
+  await db.destroy();
+  expect(openSecrets(createVault(MASTER_KEY), granted)).toEqual({ ONE_LINE: 'value', PEM: 'line 1\nline 2\n' });
+
+  await json('team create Other');
+  expect((await admin('member list')).stderr).toMatch(/several teams. Choose one with --team:\n.*Acme\n.*Other/);
+  expect(await json(`member remove ada@example.com --team ${team.uid}`)).toMatchObject({ uid: ada.uid });
+});

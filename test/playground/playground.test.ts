@@ -1,0 +1,48 @@
+import { afterEach, describe, expect, test } from 'vitest';
+import { SCRIPTED_AGENT } from '../support/bot.ts';
+import { needsChromium, openPlayground } from '../support/browser.ts';
+
+describe.runIf(needsChromium())('the playground', () => {
+  let playground;
+  afterEach(async () => {
+    await playground.close();
+    expect(playground.errors).toEqual([]);
+  });
+
+  test('with no settings does a Quick run and an --as run as dry runs, and says how to add a key', async () => {
+    playground = await openPlayground();
+    const { page, type, actAs, link } = playground;
+    const thread = page.getByRole('region', { name: 'Thread' });
+    await page.getByText(/no model key.*ANTHROPIC_API_KEY/).waitFor();
+    await actAs('Developer');
+    await type('/oz fix the build');
+    await thread.getByText('Executor: Developer (Quick run)').waitFor();
+    await type('/oz --as default ship <b>v2</b>');
+    await thread.getByText('Executor: default (agent identity)').waitFor();
+    await thread.getByText('ship <b>v2</b>').waitFor();
+    await actAs('Guest');
+    await type('/oz fix the build');
+    await page.getByText("Guests can't use ozbot").waitFor();
+
+    for (const path of ['/', '/about', '/slack/screen/U0ADMIN?token=wrong'])
+      expect((await fetch(new URL(path, link))).status).toBe(401);
+  });
+
+  test("with an agent runs it, has working buttons, and ignores a deployment's settings", async () => {
+    playground = await openPlayground({
+      OZ_AGENT_COMMAND: SCRIPTED_AGENT,
+      OZ_SANDBOX: 'none',
+      REDIS_URL: 'redis://127.0.0.1:1',
+    });
+    const { page, type, actAs } = playground;
+    await type('/oz say **All green**');
+    await page.getByRole('region', { name: 'Thread' }).locator('b', { hasText: 'All green' }).waitFor();
+    await type('/oz hang');
+    await page.getByRole('button', { name: 'Cancel' }).click();
+    await page.getByText('Cancelled by Admin').waitFor();
+    await actAs('Reviewer');
+    await page.getByRole('button', { name: 'Retry' }).click();
+    await page.getByRole('region', { name: 'Thread' }).getByText('Runs as Reviewer (Quick run)').waitFor();
+    expect(await page.getByText('no model key').count()).toBe(0);
+  });
+});

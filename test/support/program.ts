@@ -1,0 +1,47 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { expect } from 'vitest';
+import { scratchFolder } from './store.ts';
+
+export const MAIN = join(import.meta.dirname, '../../dist/main.js');
+
+/** Starts the built program with nothing of this process's environment but PATH. */
+export function spawnProgram(args, settings = {}, { cwd = scratchFolder(), input = '' } = {}) {
+  const child = spawn(process.execPath, [MAIN, ...args], { cwd, env: { PATH: process.env.PATH, ...settings } });
+  const program = {
+    child,
+    stdout: '',
+    stderr: '',
+    exited: once(child, 'close').then(([code]) => code),
+    /** Waits for a line of output, and gives the match. */
+    async waitFor(pattern) {
+      await expect.poll(() => child.exitCode !== null || pattern.test(program.stdout)).toBe(true);
+      expect(program.stdout, program.stderr).toMatch(pattern);
+      return program.stdout.match(pattern);
+    },
+    stop(signal = 'SIGTERM') {
+      child.kill(signal);
+      return program.exited;
+    },
+  };
+  for (const name of ['stdout', 'stderr']) {
+    child[name].setEncoding('utf8').on('data', (chunk) => {
+      program[name] += chunk;
+    });
+  }
+  child.stdin.on('error', () => {}).end(input);
+  return program;
+}
+
+export async function runProgram(args, settings, options) {
+  const program = spawnProgram(args, settings, options);
+  const code = await program.exited;
+  return { code, stdout: program.stdout, stderr: program.stderr };
+}
+
+export async function serve(settings, { role = 'all', ...options } = {}) {
+  const program = spawnProgram(['serve', '--role', role], settings, options);
+  await program.waitFor(/ozbot is ready/);
+  return program;
+}
