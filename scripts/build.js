@@ -1,4 +1,4 @@
-import { readdirSync, rmSync } from 'node:fs';
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
@@ -22,6 +22,15 @@ await Promise.all([
     packages: 'external',
     splitting: true,
   }),
+  // The client commands in one file with no dependencies: the `oz` that a run has on its PATH.
+  build({
+    ...common,
+    entryPoints: ['src/cli/client/oz.ts'],
+    outfile: 'dist/run-bin/oz',
+    platform: 'node',
+    target: 'node20',
+    format: 'cjs',
+  }),
   build({
     ...common,
     entryPoints: pages,
@@ -32,3 +41,4 @@ await Promise.all([
     jsxImportSource: 'preact',
   }),
 ]);
+writeFileSync(`${root}/dist/run-bin/package.json`, '{ "type": "commonjs" }\n');

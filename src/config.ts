@@ -1,14 +1,17 @@
 import { resolve } from 'node:path';
 import { z } from 'zod';
 import type { Env } from './config/env-file.ts';
+import {
+  type GitHubConfig,
+  type LinearConfig,
+  readGitHub,
+  readLinear,
+  readSlack,
+  type SlackConfig,
+  serviceSettings,
+} from './config/services.ts';
 import { address, baseUrl, duration, integer, isMasterKey, list, MASTER_KEY_HINT } from './config/values.ts';
 import { SetupError } from './util/errors.ts';
-
-export interface SlackConfig {
-  botToken: string;
-  apiUrl: string;
-  transport: { kind: 'http'; signingSecret: string } | { kind: 'socket'; appToken: string };
-}
 
 export interface StorageConfig {
   dataDir: string;
@@ -30,6 +33,9 @@ export interface RunnerConfig {
   concurrency: number;
   timeoutMs: number;
   silenceMs: number;
+  /** How long an idle agent waits for a follow-up, and how long its workspace does. */
+  warmMs: number;
+  workspaceIdleMs: number;
   /** The playground sets this when it has no model key. */
   dryRunsOnly: boolean;
 }
@@ -44,11 +50,18 @@ export interface Config {
   storage: StorageConfig;
   runner: RunnerConfig;
   slack?: SlackConfig;
+  linear?: LinearConfig;
+  github: GitHubConfig;
+  /** Requests a minute for each API key. */
+  apiRateLimit: number;
+  metricsToken?: string;
+  /** How long a run's prompt and output are kept. */
+  retentionMs: number;
 }
 
 const text = z.string().optional();
 
-const settings = z.object({
+const settings = serviceSettings.extend({
   HOST: z.string().default('127.0.0.1'),
   PORT: integer(0, 65_535).default(3000),
   OZ_PUBLIC_URL: baseUrl.optional(),
@@ -60,10 +73,6 @@ const settings = z.object({
   REDIS_URL: address('redis', 'rediss').optional(),
   OZ_MASTER_KEY: z.string().refine(isMasterKey, MASTER_KEY_HINT).optional(),
   OZ_MASTER_KEY_PREVIOUS: list(',').refine((keys) => keys.every(isMasterKey), MASTER_KEY_HINT),
-  SLACK_BOT_TOKEN: text,
-  SLACK_SIGNING_SECRET: text,
-  SLACK_APP_TOKEN: text,
-  SLACK_API_URL: baseUrl.default('https://slack.com/api'),
   OZ_AGENT_COMMAND: text,
   OZ_AGENT_ENV: list(','),
   OZ_MODEL: z
@@ -75,23 +84,12 @@ const settings = z.object({
   OZ_RUN_CONCURRENCY: integer(1, 1000).default(4),
   OZ_RUN_TIMEOUT: duration('1h'),
   OZ_AGENT_SILENCE: duration('10m'),
+  OZ_AGENT_WARM: duration('5m', { minMs: 0 }),
+  OZ_WORKSPACE_IDLE: duration('24h', { minMs: 0 }),
+  OZ_API_RATE_LIMIT: integer(1, 10_000_000).default(600),
+  OZ_METRICS_TOKEN: text,
+  OZ_RETENTION: duration('90d', { minMs: 1000, maxDays: 36_500 }),
 });
-
-type Settings = z.infer<typeof settings>;
-
-function readSlack(values: Settings): SlackConfig | undefined {
-  const { SLACK_BOT_TOKEN: botToken, SLACK_SIGNING_SECRET: signingSecret, SLACK_APP_TOKEN: appToken } = values;
-  if (!botToken && !signingSecret && !appToken) return undefined;
-  if (!botToken) {
-    throw new SetupError("SLACK_BOT_TOKEN is not set. Copy it from the Slack app's OAuth & Permissions page.");
-  }
-  const apiUrl = `${values.SLACK_API_URL}/`;
-  if (appToken) return { botToken, apiUrl, transport: { kind: 'socket', appToken } };
-  if (signingSecret) return { botToken, apiUrl, transport: { kind: 'http', signingSecret } };
-  throw new SetupError(
-    "Set SLACK_APP_TOKEN for Socket Mode, or SLACK_SIGNING_SECRET for HTTP. Both are on the Slack app's Basic Information page.",
-  );
-}
 
 /** The bot's own credentials, which would let any run act as the bot. */
 const OWN_CREDENTIALS =
@@ -135,8 +133,15 @@ export function readConfig(env: Env): Config {
       concurrency: values.OZ_RUN_CONCURRENCY,
       timeoutMs: values.OZ_RUN_TIMEOUT,
       silenceMs: values.OZ_AGENT_SILENCE,
+      warmMs: values.OZ_AGENT_WARM,
+      workspaceIdleMs: values.OZ_WORKSPACE_IDLE,
       dryRunsOnly: false,
     },
     slack: readSlack(values),
+    linear: readLinear(values),
+    github: readGitHub(values),
+    apiRateLimit: values.OZ_API_RATE_LIMIT,
+    metricsToken: values.OZ_METRICS_TOKEN,
+    retentionMs: values.OZ_RETENTION,
   };
 }

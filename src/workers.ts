@@ -3,7 +3,6 @@ import { deliver } from './core/deliveries/deliver.ts';
 import { handleRequest } from './core/requests/handle.ts';
 import { sweep } from './core/sweep.ts';
 import type { Door, Services } from './door.ts';
-import type { Backend } from './queue/backend.ts';
 import type { Runner } from './runner/runner.ts';
 import { repeat } from './util/repeat.ts';
 
@@ -14,8 +13,7 @@ const LAST_DELIVERIES_MS = 300;
 
 /** Starts the three workers and the sweep. The result drains them. */
 export function startWorkers(
-  { core, config, log }: Services,
-  backend: Backend,
+  { core, config, log, backend }: Services,
   runner: Runner,
   doors: Door[],
 ): () => Promise<void> {

@@ -2,6 +2,9 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { packagePath } from '../util/package-path.ts';
 import { addAdminCommands } from './admin/commands.ts';
+import { addRouteCommands } from './admin/route-commands.ts';
+import { addClientCommands } from './client/commands.ts';
+import { addOpsCommands } from './ops/commands.ts';
 import { addServerCommands } from './server-commands.ts';
 
 /** Commands are only declared here. Each loads its code when it runs, so that none pays for the others. */
@@ -14,6 +17,10 @@ export function createProgram(): Command {
     .version(version)
     .showHelpAfterError('Add --help to see how it is used.');
   addServerCommands(program);
-  addAdminCommands(program.command('admin').description('operator commands, which use the database directly'));
+  addClientCommands(program);
+  const admin = program.command('admin').description('operator commands, which use the database directly');
+  addAdminCommands(admin);
+  addRouteCommands(admin);
+  addOpsCommands(program, admin);
   return program;
 }

@@ -18,6 +18,6 @@ export function addServerCommands(program: Command): void {
   program
     .command('manifest')
     .description('print an app manifest, with OZ_PUBLIC_URL filled in')
-    .addArgument(new Argument('<service>').choices(['slack']))
+    .addArgument(new Argument('<service>').choices(['slack', 'linear', 'github']))
     .action(async (service: string) => (await import('./manifest.ts')).printManifest(service));
 }

@@ -22,6 +22,10 @@ async function whyNoAgent({ runner }: Config, modelKeys: string[]): Promise<stri
   }
 }
 
+export function playgroundFolder({ OZ_DATA_DIR }: Env): string {
+  return join(readConfig({ OZ_DATA_DIR }).storage.dataDir, 'playground');
+}
+
 export interface PlaygroundSettings {
   config: Config;
   pagePort: number;
@@ -37,7 +41,7 @@ export async function readPlaygroundSettings(env: Env, standIns: Env): Promise<P
   const config = readConfig({
     ...own,
     ...standIns,
-    OZ_DATA_DIR: join(base.storage.dataDir, 'playground'),
+    OZ_DATA_DIR: playgroundFolder(env),
     OZ_AGENT_ENV: [env.OZ_AGENT_ENV, ...modelKeys].join(','),
     OZ_DRAIN_TIMEOUT: '0',
   });

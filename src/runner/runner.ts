@@ -4,9 +4,11 @@ import { type ClaimedRun, claimRun } from '../core/runs/claim.ts';
 import { keepClaim } from '../core/runs/progress.ts';
 import { type Outcome, releaseRun } from '../core/runs/release.ts';
 import { prepareDataFolder } from '../db/data-folder.ts';
+import type { GitHub } from '../github/github.ts';
 import { formatDuration } from '../util/duration.ts';
 import type { Logger } from '../util/log.ts';
 import { persist, whileRenewing } from '../util/repeat.ts';
+import { createPrepareCode } from './code/prepare.ts';
 import { dryRunReport } from './dry-run.ts';
 import { DATABASE_PATIENCE_MS } from './recorder.ts';
 import { RunFailure } from './run-failure.ts';
@@ -24,16 +26,25 @@ export interface Runner {
 /** Renewing the lease is also how a worker learns of a cancellation. */
 const HEARTBEAT_MS = 500;
 
-async function prepareHost(core: Core, { runner: config, storage, publicUrl }: Config, log: Logger): Promise<Host> {
+async function prepareHost(core: Core, config: Config, github: GitHub, log: Logger): Promise<Host> {
+  const { runner, storage, publicUrl } = config;
   await prepareDataFolder(storage.dataDir);
-  if (config.sandbox === 'none') log.warn(NO_SANDBOX_WARNING);
-  return { core, config, sandbox: await createSandbox(config), dataDir: storage.dataDir, publicUrl };
+  if (runner.sandbox === 'none') log.warn(NO_SANDBOX_WARNING);
+  const sandbox = await createSandbox(runner);
+  return {
+    core,
+    config: runner,
+    sandbox,
+    dataDir: storage.dataDir,
+    publicUrl,
+    prepareCode: createPrepareCode(core, config, github, sandbox),
+  };
 }
 
-export async function createRunner(core: Core, config: Config, rootLog: Logger): Promise<Runner> {
+export async function createRunner(core: Core, config: Config, github: GitHub, rootLog: Logger): Promise<Runner> {
   const { leaseMs } = config;
   const { timeoutMs, dryRunsOnly } = config.runner;
-  const host = dryRunsOnly ? undefined : await prepareHost(core, config, rootLog);
+  const host = dryRunsOnly ? undefined : await prepareHost(core, config, github, rootLog);
   const inHand = new Set<AbortController>();
 
   async function carryOut(claimed: ClaimedRun, stopper: AbortController, log: Logger): Promise<Outcome> {

@@ -4,6 +4,7 @@ import { promisify } from 'node:util';
 import type { RunnerConfig } from '../config.ts';
 import { messageOf, SetupError } from '../util/errors.ts';
 import { findProgram } from '../util/find-program.ts';
+import { packagePath } from '../util/package-path.ts';
 import { readOnlyMounts } from './mounts.ts';
 import type { Workspace } from './workspace.ts';
 
@@ -30,6 +31,9 @@ export interface Sandbox {
   start(workspace: Workspace, launch: Launch): Sandboxed;
 }
 
+/** Holds `oz`. */
+const RUN_BIN = packagePath('dist/run-bin');
+
 const INSIDE = { work: '/workspace', home: '/home/agent', tmp: '/tmp' };
 
 const ISOLATION = `--unshare-all --share-net --die-with-parent --new-session --cap-drop ALL --hostname sandbox
@@ -39,7 +43,15 @@ export const NO_SANDBOX_WARNING =
   "With OZ_SANDBOX=none a run can read and change all that ozbot can: the master key, the database, .env and other runs' secrets. Its processes can also outlive it.";
 
 function baseEnv({ home, tmp }: Omit<Workspace, 'root'>): Record<string, string> {
-  const path = new Set([dirname(process.execPath), '/usr/local/bin', '/usr/bin', '/bin', '/usr/sbin', '/sbin']);
+  const path = new Set([
+    RUN_BIN,
+    dirname(process.execPath),
+    '/usr/local/bin',
+    '/usr/bin',
+    '/bin',
+    '/usr/sbin',
+    '/sbin',
+  ]);
   return { PATH: [...path].join(':'), HOME: home, TMPDIR: tmp, LANG: 'C.UTF-8', TERM: 'dumb' };
 }
 
@@ -113,7 +125,7 @@ export async function createSandbox(
       const mounts = [
         // First, so that readable paths under /tmp show through it.
         ...['--bind', workspace.tmp, INSIDE.tmp],
-        ...readOnlyMounts([...config.sandboxRead, ...read], config.hidden),
+        ...readOnlyMounts([RUN_BIN, ...config.sandboxRead, ...read], config.hidden),
         ...['--bind', workspace.work, INSIDE.work, '--bind', workspace.home, INSIDE.home, '--chdir', INSIDE.work],
       ];
       return startProcess(

@@ -12,6 +12,7 @@ import type { Logger } from '../util/log.ts';
 import { persist } from '../util/repeat.ts';
 import { type Agent, connectAgent } from './agent.ts';
 import { agentLaunch } from './agent-launch.ts';
+import type { PrepareCode } from './code/job.ts';
 import { DATABASE_PATIENCE_MS, startRecorder } from './recorder.ts';
 import { createRedactor } from './redactor.ts';
 import { RunFailure } from './run-failure.ts';
@@ -25,6 +26,7 @@ export interface Host {
   sandbox: Sandbox;
   dataDir: string;
   publicUrl: string;
+  prepareCode: PrepareCode;
 }
 
 const STOPPED_SHORT: Record<Exclude<StopReason, 'end_turn'>, string> = {
@@ -87,16 +89,23 @@ export async function takeTurn(
 
   let agent: Agent | undefined;
   try {
-    agent = connectAgent(sandbox.start(workspace, launch), redactor);
-    await until(signal, agent.open(sandbox.inside(workspace).work));
+    const code = await host.prepareCode({ claimed, workspace, secrets, redactor, transcript, signal, log });
+    silence.refresh();
+    const full = { ...launch, env: { ...launch.env, ...code.env }, read: [...(launch.read ?? []), ...code.read] };
+    agent = connectAgent(sandbox.start(workspace, full), redactor);
+    await until(signal, agent.open(code.cwd));
     if (!(await markPrompted(core, claim, token))) return { state: 'CANCELLED' };
-    const prompting = agent.prompt([{ type: 'text', text: run.prompt }], (update) => {
-      silence.refresh();
-      transcript.add(update);
-    });
+    const prompting = agent.prompt(
+      [code.briefing, run.prompt].filter(Boolean).map((text) => ({ type: 'text', text })),
+      (update) => {
+        silence.refresh();
+        transcript.add(update);
+      },
+    );
     const { stopReason, ...tokens } = await until(signal, prompting);
     await persist(DATABASE_PATIENCE_MS, () => recordProgress(core, claim, tokens));
-    const answer = transcript.finish();
+    const said = transcript.finish();
+    const answer = [said, await code.publish(said)].filter(Boolean).join('\n\n');
     return stopReason === 'end_turn'
       ? { state: 'SUCCEEDED', answer }
       : { state: 'FAILED', message: STOPPED_SHORT[stopReason], answer };

@@ -6,7 +6,7 @@ import {
   WebClient,
   type WebClientOptions,
 } from '@slack/web-api';
-import type { SlackConfig } from '../config.ts';
+import type { SlackConfig } from '../config/services.ts';
 import { RetryLater } from '../core/retry-policy.ts';
 import type { Logger } from '../util/log.ts';
 

@@ -1,16 +1,21 @@
-import type { SlackConfig } from '../config.ts';
+import type { SlackConfig } from '../config/services.ts';
 import { ensureSlackTeam } from '../core/teams/teams.ts';
 import type { Door, Services } from '../door.ts';
 import { messageOf, SetupError } from '../util/errors.ts';
 import { persist } from '../util/repeat.ts';
 import { createClient, createPacer, slackError } from './client.ts';
+import { conversationFeatures } from './conversations/features.ts';
 import type { CommandTable, Feature } from './feature.ts';
+import { manageFeatures } from './manage/features.ts';
 import { createReceiver } from './receiver.ts';
+import { routeFeatures } from './routes/features.ts';
 import { runButtons } from './runs/buttons.ts';
 import { runCommands } from './runs/commands.ts';
+import { scheduleFeatures } from './schedules/features.ts';
 import type { Slack } from './slack.ts';
 import { slashCommand } from './slash-command.ts';
 import { userChanges } from './user-changes.ts';
+import { webLink } from './web-link.ts';
 import { whoami } from './whoami.ts';
 
 async function signIn(services: Services, config: SlackConfig): Promise<Slack> {
@@ -50,6 +55,11 @@ export async function openSlackDoor(services: Services, config: SlackConfig): Pr
     runButtons(slack),
     whoami(slack),
     userChanges(slack),
+    webLink(slack),
+    ...manageFeatures(slack),
+    ...conversationFeatures(slack, table),
+    ...scheduleFeatures(slack),
+    ...routeFeatures(slack),
   ];
 
   const { app, door } = createReceiver(slack, config);

@@ -1,5 +1,5 @@
 import { App, HTTPReceiver, type ReceiverEvent, SocketModeReceiver } from '@slack/bolt';
-import type { SlackConfig } from '../config.ts';
+import type { SlackConfig } from '../config/services.ts';
 import { LIMITS } from '../core/limits.ts';
 import type { Door } from '../door.ts';
 import { messageOf, SetupError } from '../util/errors.ts';

@@ -10,7 +10,7 @@ import { listTeams } from '../../src/core/teams/teams.ts';
 import { findProgram } from '../../src/util/find-program.ts';
 import { freePort } from '../../src/util/listen.ts';
 import { startSlack } from './slack.ts';
-import { createDatabase, log, MASTER_KEY, scratchFolder } from './store.ts';
+import { createDatabase, log, MASTER_KEY, NO_GITHUB, scratchFolder } from './store.ts';
 
 export const SCRIPTED_AGENT = `"${process.execPath}" "${join(import.meta.dirname, 'agent.js')}"`;
 
@@ -24,6 +24,7 @@ export async function botSettings(overrides = {}) {
     OZ_AGENT_COMMAND: SCRIPTED_AGENT,
     OZ_SANDBOX: findProgram('bwrap') ? 'bubblewrap' : 'none',
     OZ_DRAIN_TIMEOUT: '0',
+    ...NO_GITHUB,
     ...overrides,
   };
 }

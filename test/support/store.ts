@@ -3,6 +3,7 @@ import { chmodSync, mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import pg from 'pg';
 import { inject } from 'vitest';
+import { readConfig } from '../../src/config.ts';
 import { operatorOf } from '../../src/core/caller.ts';
 import { createVault } from '../../src/core/secrets/vault.ts';
 import { addMember } from '../../src/core/teams/members.ts';
@@ -12,6 +13,8 @@ import { createGitHub } from '../../src/github/github.ts';
 import { createLogger } from '../../src/util/log.ts';
 
 export const MASTER_KEY = Buffer.alloc(32, 7).toString('base64');
+/** Keeps a test that brings no GitHub stand-in from calling the real one. */
+export const NO_GITHUB = { GITHUB_URL: 'http://127.0.0.1:1', GITHUB_API_URL: 'http://127.0.0.1:1' };
 export const log = createLogger(process.env.OZ_LOG_LEVEL ?? 'silent');
 
 /** A new folder that is removed when the tests end. */
@@ -39,7 +42,7 @@ export async function createCore(overrides = {}) {
     vault: createVault(MASTER_KEY),
     wake,
     wakeUps,
-    skills: createGitHub(),
+    skills: createGitHub(readConfig(NO_GITHUB).github, scratchFolder(), log),
     dryRunsOnly: false,
     ...overrides,
   };

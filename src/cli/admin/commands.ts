@@ -4,7 +4,7 @@ import type { AdminOptions } from './session.ts';
 
 const actions = (): Promise<typeof Actions> => import('./actions.ts');
 
-function leaf(parent: Command, usage: string, description: string): Command {
+export function leaf(parent: Command, usage: string, description: string): Command {
   return parent
     .command(usage)
     .description(description)

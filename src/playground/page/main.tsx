@@ -4,6 +4,7 @@ import './styles/blocks.css';
 import { render, type VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { Screen } from '../slack/model.ts';
+import { LinearPane } from './linear/pane.tsx';
 import { Markdown } from './markdown.tsx';
 import { post, serverUrl, useStream } from './server.ts';
 import { Sidebar } from './sidebar.tsx';
@@ -12,7 +13,7 @@ import { HomeView } from './slack/home.tsx';
 import { Modal } from './slack/modal.tsx';
 import { type Session, SessionContext } from './slack/session.ts';
 
-const PANES: Record<string, () => VNode> = {};
+const PANES: Record<string, () => VNode> = { Linear: LinearPane };
 
 function Toast(): VNode | null {
   const [text, setText] = useState('');

@@ -1,0 +1,3 @@
+import type { Command } from 'commander';
+
+export function addOpsCommands(_program: Command, _admin: Command): void {}

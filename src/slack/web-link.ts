@@ -1,0 +1,6 @@
+import type { Feature } from './feature.ts';
+import type { Slack } from './slack.ts';
+
+export function webLink(_slack: Slack): Feature {
+  return {};
+}
