@@ -1,0 +1,59 @@
+import type { Button, KnownBlock } from '@slack/types';
+import { formatCount } from '../../../util/text.ts';
+import { actions, button, context, type Message, section } from '../../blocks.ts';
+
+const PAGE_ROWS = 10;
+/** Slack refuses a message with about 13,000 characters of blocks. The rest is left for what surrounds the rows. */
+const PAGE_CHARACTERS = 10_000;
+
+/** The first rows, as many as one message holds. A row has at most four blocks. */
+export function fitRows<Item>(items: Item[], row: (item: Item) => KnownBlock[]): KnownBlock[][] {
+  const rows: KnownBlock[][] = [];
+  let size = 0;
+  for (const item of items.slice(0, PAGE_ROWS)) {
+    const blocks = row(item);
+    size += JSON.stringify(blocks).length;
+    if (size > PAGE_CHARACTERS && rows.length > 0) break;
+    rows.push(blocks);
+  }
+  return rows;
+}
+
+export interface List<Item> {
+  /** In mrkdwn. */
+  title: string;
+  items: Item[];
+  row(item: Item): KnownBlock[];
+  /** Stands in for the rows of an empty list, in mrkdwn. */
+  empty: string;
+  /** Handle it with `onAction`, and pass the press's value as `from`. */
+  pageAction: string;
+  /** Where the page begins. Left out, at the start. */
+  from?: string;
+  /** Stand beside Previous and Next. */
+  buttons?: Button[];
+}
+
+/** One page of a list, with the buttons that turn it. */
+export function listMessage<Item>({ title, items, row, empty, pageAction, from, buttons = [] }: List<Item>): Message {
+  // The list may have shrunk since the button was made.
+  const asked = Number(from) || 0;
+  const start = asked < items.length ? asked : Math.max(0, items.length - PAGE_ROWS);
+  const rows = fitRows(items.slice(start), row);
+  const end = start + rows.length;
+  const before = fitRows(items.slice(0, start).reverse(), row).length;
+  const turns = [
+    ...(start > 0 ? [button('Previous', `${pageAction}:previous`, String(start - before))] : []),
+    ...(end < items.length ? [button('Next', `${pageAction}:next`, String(end))] : []),
+  ];
+  const place = `${formatCount(start + 1)} to ${formatCount(end)} of ${formatCount(items.length)}`;
+  return {
+    text: title,
+    blocks: [
+      section(title),
+      ...(rows.length > 0 ? rows.flat() : [context(empty)]),
+      ...(turns.length > 0 ? [context(place)] : []),
+      ...(turns.length + buttons.length > 0 ? [actions(...turns, ...buttons)] : []),
+    ],
+  };
+}
