@@ -1,0 +1,72 @@
+import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import { type Collecting, outputOf } from './process-output.ts';
+
+export interface GitOptions extends Collecting {
+  env?: Record<string, string>;
+}
+
+/** Runs one git command, in a repository that the function was made for. */
+export type Git = (args: string[], options?: GitOptions) => Promise<Buffer>;
+
+/** Git reads no configuration of the host's or the user's, runs no hook, and never asks a question. */
+export function gitEnv(settings: Record<string, string> = {}): Record<string, string> {
+  const entries = Object.entries({ 'core.hooksPath': '/dev/null', 'gc.autoDetach': 'false', ...settings });
+  return {
+    GIT_CONFIG_NOSYSTEM: '1',
+    GIT_CONFIG_GLOBAL: '/dev/null',
+    GIT_TERMINAL_PROMPT: '0',
+    GIT_LITERAL_PATHSPECS: '1',
+    LC_ALL: 'C',
+    GIT_CONFIG_COUNT: String(entries.length),
+    ...Object.fromEntries(
+      entries.flatMap(([key, value], index) => [
+        [`GIT_CONFIG_KEY_${index}`, key],
+        [`GIT_CONFIG_VALUE_${index}`, value],
+      ]),
+    ),
+  };
+}
+
+export function authorEnv({ name, email }: { name: string; email: string }): Record<string, string> {
+  return { GIT_AUTHOR_NAME: name, GIT_AUTHOR_EMAIL: email, GIT_COMMITTER_NAME: name, GIT_COMMITTER_EMAIL: email };
+}
+
+const PASSED_ON = /^(PATH|(https?|all|no)_proxy|SSL_CERT_(FILE|DIR)|GIT_SSL_CA(INFO|PATH))$/i;
+
+/** Only ever for a bare repository that no agent can write to: git trusts a repository's own configuration. */
+export function spawnGit(gitDir: string, args: string[], env = {}): ChildProcessWithoutNullStreams {
+  const inherited = Object.fromEntries(Object.entries(process.env).filter(([name]) => PASSED_ON.test(name)));
+  return spawn('git', args, { cwd: '/', env: { ...inherited, ...gitEnv(), GIT_DIR: gitDir, ...env } });
+}
+
+export function bareGit(gitDir: string, signal?: AbortSignal): Git {
+  return (args, { env, ...options } = {}) => {
+    const child = spawnGit(gitDir, args, env);
+    return outputOf(child, () => child.kill(), { signal, ...options });
+  };
+}
+
+export async function textOf(output: Promise<Buffer>): Promise<string> {
+  return (await output).toString().trim();
+}
+
+/** The records of a command's `-z` output. */
+export async function recordsOf(output: Promise<Buffer>): Promise<string[]> {
+  return (await output).toString().split('\0').filter(Boolean);
+}
+
+export interface TreeEntry {
+  path: string;
+  mode: string;
+  type: string;
+  sha: string;
+  size: number;
+}
+
+export async function listTree(git: Git, tree: string, flags: string[]): Promise<TreeEntry[]> {
+  return (await recordsOf(git(['ls-tree', '-z', '-l', ...flags, '--end-of-options', tree]))).map((record) => {
+    const tab = record.indexOf('\t');
+    const [mode = '', type = '', sha = '', size] = record.slice(0, tab).split(/ +/);
+    return { path: record.slice(tab + 1), mode, type, sha, size: Number(size) || 0 };
+  });
+}

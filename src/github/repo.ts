@@ -1,0 +1,25 @@
+import { Refusal } from '../core/refusal.ts';
+import { type Api, Denied, partsOf, type Request } from './api.ts';
+
+export interface Repo {
+  /** `owner/repo`, as GitHub spells it. */
+  name: string;
+  defaultBranch: string;
+  request: Request;
+}
+
+/** Runs `read` on a repo, and turns GitHub's no into a refusal that says how to give access. */
+export async function readRepo<T>(api: Api, name: string, read: (repo: Repo) => Promise<T>): Promise<T> {
+  const { request } = await api.reader(name);
+  try {
+    const { data } = await request('GET /repos/{owner}/{repo}', partsOf(name));
+    return await read({ name: data.full_name, defaultBranch: data.default_branch, request });
+  } catch (error) {
+    if (!(error instanceof Denied)) throw error;
+    const advice = api.asApp
+      ? 'Check its name, and that the GitHub App is installed on it.'
+      : 'Check its name. For a private repo, the operator has to set up a GitHub App.';
+    const cause = error.status === 404 ? "doesn't exist, or can't be read" : `can't be read (${error.message})`;
+    throw new Refusal('invalid', `The repo \`${name}\` ${cause}. ${advice}`);
+  }
+}

@@ -1,0 +1,78 @@
+import { Hono } from 'hono';
+import { z } from 'zod';
+import { listTree, textOf } from '../../github/git.ts';
+import { openRepo, tokenOf } from './access.ts';
+import { type Hub, type Pull, pullUrl, refuse } from './model.ts';
+import { gitOf, tipOf } from './repos.ts';
+
+const newPull = z.object({
+  title: z.string().trim().min(1).max(256),
+  body: z.string().max(65_536).default(''),
+  head: z.string(),
+  base: z.string(),
+});
+
+/** Repos, their git objects and their pull requests. */
+export function repoRoutes(hub: Hub): Hono {
+  const show = (pull: Pull) => ({
+    number: pull.number,
+    state: pull.state,
+    title: pull.title,
+    html_url: pullUrl(hub, pull),
+    user: { login: pull.author },
+    merged_at: pull.merged ? new Date() : null,
+  });
+  const pullsOf = (repo: string): Pull[] => hub.pulls.filter((pull) => pull.repo === repo);
+
+  return new Hono()
+    .basePath('/repos/:owner/:repo')
+    .get('/', (c) => {
+      const repo = openRepo(hub, c, 'contents', 'read');
+      return c.json({ full_name: repo.name, private: repo.private, default_branch: repo.defaultBranch });
+    })
+    .get('/git/trees/:tree', async (c) => {
+      const { name, defaultBranch } = openRepo(hub, c, 'contents', 'read');
+      if (!(await tipOf(hub, name, defaultBranch))) refuse(409, 'Git Repository is empty.');
+      const flags = c.req.query('recursive') ? ['-r', '-t'] : [];
+      const tree = await listTree(gitOf(hub, name), c.req.param('tree'), flags).catch(() => refuse(404, 'Not Found'));
+      const truncated = flags.length > 0 && tree.length > hub.treeLimit;
+      return c.json({ tree: truncated ? tree.slice(0, hub.treeLimit) : tree, truncated });
+    })
+    .get('/git/blobs/:sha{[0-9a-f]+}', async (c) => {
+      const git = gitOf(hub, openRepo(hub, c, 'contents', 'read').name);
+      const blob = await git(['cat-file', 'blob', c.req.param('sha')]).catch(() => refuse(404, 'Not Found'));
+      return c.json({ content: blob.toString('base64').replace(/.{60}/g, '$&\n'), encoding: 'base64' });
+    })
+    .get('/pulls', (c) => {
+      const { name } = openRepo(hub, c, 'pull_requests', 'read');
+      const { head, state = 'open' } = c.req.query();
+      const found = pullsOf(name)
+        .filter((pull) => state === 'all' || pull.state === state)
+        .filter(
+          (pull) => !head?.includes(':') || head.toLowerCase() === `${name.split('/')[0]}:${pull.head}`.toLowerCase(),
+        );
+      return c.json(found.reverse().map(show));
+    })
+    .post('/pulls', async (c) => {
+      const { name } = openRepo(hub, c, 'pull_requests', 'write');
+      const asked = newPull.safeParse(await c.req.json()).data ?? refuse(422, 'Validation Failed');
+      const [base, head] = await Promise.all([tipOf(hub, name, asked.base), tipOf(hub, name, asked.head)]);
+      if (!base || !head) refuse(422, 'Validation Failed: no such branch');
+      if (!(await textOf(gitOf(hub, name)(['rev-list', '-1', `${base}..${head}`]))))
+        refuse(422, `No commits between ${asked.base} and ${asked.head}`);
+      if (pullsOf(name).some((pull) => pull.state === 'open' && pull.head === asked.head))
+        refuse(422, `A pull request already exists for ${asked.head}`);
+      const author = tokenOf(hub, c)?.account.login ?? '';
+      const pull: Pull = {
+        ...asked,
+        repo: name,
+        number: pullsOf(name).length + 1,
+        author,
+        state: 'open',
+        merged: false,
+      };
+      hub.pulls.push(pull);
+      hub.changed?.();
+      return c.json(show(pull), 201);
+    });
+}

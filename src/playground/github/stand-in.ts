@@ -1,0 +1,64 @@
+import { generateKeyPair } from 'node:crypto';
+import { createServer } from 'node:http';
+import { promisify } from 'node:util';
+import { getRequestListener } from '@hono/node-server';
+import { Hono } from 'hono';
+import { closeServer, freePort, listen } from '../../util/listen.ts';
+import { appRoutes } from './app-routes.ts';
+import { gitRoutes } from './git-routes.ts';
+import { APP, type Hub, refuse } from './model.ts';
+import { pullPage } from './pull-page.ts';
+import { repoRoutes } from './repo-routes.ts';
+
+export interface GitHubStandIn {
+  hub: Hub;
+  port: number;
+  /** Point the bot at it, with the App. */
+  settings: Record<string, string>;
+  close(): Promise<void>;
+}
+
+/** As much of GitHub as the bot uses, on loopback, with real git repos in `folder`. */
+export async function startGitHubStandIn(folder: string, preferredPort?: number): Promise<GitHubStandIn> {
+  const { publicKey, privateKey } = await promisify(generateKeyPair)('rsa', { modulusLength: 2048 });
+  const server = createServer();
+  const port = await listen(server, preferredPort ? await freePort(preferredPort) : 0);
+  const hub: Hub = {
+    url: `http://127.0.0.1:${port}`,
+    folder,
+    repos: [],
+    pulls: [],
+    tokens: new Map(),
+    appPermissions: { contents: 'write', pull_requests: 'write' },
+    treeLimit: 100_000,
+  };
+  const app = new Hono()
+    .use(async (c, next) => {
+      const fault = hub.faultFor?.(`${c.req.method} ${c.req.path}`);
+      if (fault === 'outage') refuse(503, 'Service Unavailable');
+      if (fault === 'rate_limit') {
+        refuse(c.req.path.startsWith('/api/') ? 403 : 429, 'API rate limit exceeded', {
+          'x-ratelimit-remaining': '0',
+          'x-ratelimit-reset': String(Math.floor(Date.now() / 1000) + 600),
+        });
+      }
+      await next();
+    })
+    .route('/api/v3', appRoutes(hub, publicKey))
+    .route('/api/v3', repoRoutes(hub))
+    .route('/', gitRoutes(hub))
+    .route('/', pullPage(hub))
+    .notFound((c) => c.json({ message: 'Not Found' }, 404));
+  server.on('request', getRequestListener(app.fetch, { overrideGlobalObjects: false }));
+  return {
+    hub,
+    port,
+    settings: {
+      GITHUB_URL: hub.url,
+      GITHUB_API_URL: `${hub.url}/api/v3`,
+      GITHUB_APP_ID: String(APP.id),
+      GITHUB_APP_PRIVATE_KEY: Buffer.from(privateKey.export({ type: 'pkcs1', format: 'pem' })).toString('base64'),
+    },
+    close: () => closeServer(server),
+  };
+}
