@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { deliver } from './core/deliveries/deliver.ts';
-import { handleRequest } from './core/requests/handle.ts';
+import { takeIn } from './core/requests/handle.ts';
 import { sweep } from './core/sweep.ts';
 import type { Door, Services } from './door.ts';
 import type { Runner } from './runner/runner.ts';
@@ -20,7 +20,7 @@ export function startWorkers(
   const shift = { leaseMs: config.leaseMs, log };
   const handlers = Object.fromEntries(doors.flatMap((door) => Object.entries(door.requests ?? {})));
   const deliverers = Object.fromEntries(doors.flatMap((door) => Object.entries(door.deliverers ?? {})));
-  const intake = backend.worker('intake', INTAKE_CONCURRENCY, (id) => handleRequest(core, handlers, Number(id), shift));
+  const intake = backend.worker('intake', INTAKE_CONCURRENCY, (id) => takeIn(core, handlers, id, shift));
   const execution = backend.worker('execution', config.runner.concurrency, runner.execute);
   const delivery = backend.worker('delivery', DELIVERY_CONCURRENCY, (id) =>
     deliver(core, deliverers, Number(id), shift),

@@ -49,8 +49,9 @@ async function signIn(services: Services, config: SlackConfig): Promise<Slack> {
 export async function openSlackDoor(services: Services, config: SlackConfig): Promise<Door> {
   const slack = await signIn(services, config);
   const table: CommandTable = { commands: {}, modalCommands: {} };
+  const slash = slashCommand(slack, table);
   const features: Feature[] = [
-    slashCommand(slack, table),
+    slash,
     runCommands(slack),
     runButtons(slack),
     whoami(slack),
@@ -62,7 +63,7 @@ export async function openSlackDoor(services: Services, config: SlackConfig): Pr
     ...routeFeatures(slack),
   ];
 
-  const { app, door } = createReceiver(slack, config);
+  const { app, door } = createReceiver(slack, config, slash.onSlashCommand);
   const requests = {};
   const deliverers = {};
   for (const feature of features) {

@@ -1,4 +1,4 @@
-import { App, HTTPReceiver, type ReceiverEvent, SocketModeReceiver } from '@slack/bolt';
+import { App, HTTPReceiver, type ReceiverEvent, type SlashCommand, SocketModeReceiver } from '@slack/bolt';
 import type { SlackConfig } from '../config/services.ts';
 import { LIMITS } from '../core/limits.ts';
 import type { Door } from '../door.ts';
@@ -8,16 +8,24 @@ import type { Slack } from './slack.ts';
 
 const EVENTS_PATH = '/slack/events';
 
-/** Bolt acknowledges an event before its listeners run. This waits for them, over HTTP and Socket Mode alike. */
-class StoreFirstApp extends App {
-  override async processEvent(event: ReceiverEvent): Promise<void> {
-    if (event.body.type !== 'event_callback') return super.processEvent(event);
-    await super.processEvent({ ...event, ack: async () => {} });
-    await event.ack();
-  }
-}
+export type SlashHandler = (command: SlashCommand, ack: ReceiverEvent['ack']) => Promise<void>;
 
-function createApp(slack: Slack, config: SlackConfig, receiver: HTTPReceiver | SocketModeReceiver): App {
+function createApp(
+  slack: Slack,
+  config: SlackConfig,
+  receiver: HTTPReceiver | SocketModeReceiver,
+  onSlashCommand: SlashHandler,
+): App {
+  class StoreFirstApp extends App {
+    override async processEvent(event: ReceiverEvent): Promise<void> {
+      // Bolt would offer a command to every listener in turn, which takes longer than storing it.
+      if (event.body.command !== undefined) return onSlashCommand(event.body as SlashCommand, event.ack);
+      if (event.body.type !== 'event_callback') return super.processEvent(event);
+      // Bolt acknowledges an event before its listeners run. This waits for them, over HTTP and Socket Mode alike.
+      await super.processEvent({ ...event, ack: async () => {} });
+      await event.ack();
+    }
+  }
   const installation = {
     botToken: config.botToken,
     botId: slack.botId,
@@ -36,7 +44,11 @@ function createApp(slack: Slack, config: SlackConfig, receiver: HTTPReceiver | S
   return app;
 }
 
-export function createReceiver(slack: Slack, config: SlackConfig): { app: App; door: Door } {
+export function createReceiver(
+  slack: Slack,
+  config: SlackConfig,
+  onSlashCommand: SlashHandler,
+): { app: App; door: Door } {
   const { transport } = config;
   const logger = slackLogger(slack.log);
   const report = (err: unknown): void => slack.log.error({ err }, 'a Slack request failed');
@@ -57,7 +69,10 @@ export function createReceiver(slack: Slack, config: SlackConfig): { app: App; d
         setTimeout(() => response.headersSent || response.writeHead(503).end(), 7000).unref();
       },
     });
-    return { app: createApp(slack, config, receiver), door: { posts: { [EVENTS_PATH]: receiver.requestListener } } };
+    return {
+      app: createApp(slack, config, receiver, onSlashCommand),
+      door: { posts: { [EVENTS_PATH]: receiver.requestListener } },
+    };
   }
 
   const receiver = new SocketModeReceiver({
@@ -77,5 +92,5 @@ export function createReceiver(slack: Slack, config: SlackConfig): { app: App; d
     });
     return () => receiver.client.disconnect();
   }
-  return { app: createApp(slack, config, receiver), door: { connect } };
+  return { app: createApp(slack, config, receiver, onSlashCommand), door: { connect } };
 }

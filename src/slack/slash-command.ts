@@ -9,6 +9,7 @@ import { type CommandTable, dispatch, type Feature } from './feature.ts';
 import { helpView } from './help-view.ts';
 import { decodeSlackText } from './inbound-text.ts';
 import { memberOf } from './members.ts';
+import type { SlashHandler } from './receiver.ts';
 import { answering, type Origin, originSchema, replyPrivately } from './reply.ts';
 import type { Slack } from './slack.ts';
 
@@ -45,7 +46,7 @@ export function handleCommand(
   });
 }
 
-export function slashCommand(slack: Slack, table: CommandTable): Feature {
+export function slashCommand(slack: Slack, table: CommandTable): Feature & { onSlashCommand: SlashHandler } {
   async function openModal(origin: Origin, triggerId: string, command: Command): Promise<void> {
     await answering(slack, origin, async () => {
       const member = await memberOf(slack, origin.user);
@@ -61,21 +62,19 @@ export function slashCommand(slack: Slack, table: CommandTable): Feature {
   }
 
   return {
-    listen(app) {
-      // Any name, so that a team can call the command something else in its manifest.
-      app.command(/.*/, async ({ command: slash, ack }) => {
-        const text = slash.text ?? '';
-        const command = parseCommand(decodeSlackText(text));
-        const origin = { user: slash.user_id, channel: slash.channel_id, responseUrl: slash.response_url };
-        if (command.kind === 'help') return ack(helpView());
-        if (command.kind === 'refuse' && command.sensitive) return ack(notice(command.message));
-        if (command.kind in table.modalCommands) {
-          await ack();
-          return openModal(origin, slash.trigger_id, command);
-        }
-        await slack.store({ kind: KIND, dedupeKey: `slack:trigger:${slash.trigger_id}`, payload: { text, origin } });
+    // Under any name, so that a team can call the command something else in its manifest.
+    async onSlashCommand(slash, ack) {
+      const text = slash.text ?? '';
+      const command = parseCommand(decodeSlackText(text));
+      const origin = { user: slash.user_id, channel: slash.channel_id, responseUrl: slash.response_url };
+      if (command.kind === 'help') return ack(helpView());
+      if (command.kind === 'refuse' && command.sensitive) return ack(notice(command.message));
+      if (command.kind in table.modalCommands) {
         await ack();
-      });
+        return openModal(origin, slash.trigger_id, command);
+      }
+      await slack.store({ kind: KIND, dedupeKey: `slack:trigger:${slash.trigger_id}`, payload: { text, origin } });
+      await ack();
     },
     requests: {
       [KIND](request) {

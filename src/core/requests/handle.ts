@@ -22,7 +22,7 @@ export interface Shift {
   log: Logger;
 }
 
-export async function handleRequest(
+async function handleRequest(
   { db, wake }: Pick<Core, 'db' | 'wake'>,
   handlers: Record<string, RequestHandler>,
   id: number,
@@ -73,4 +73,23 @@ export async function handleRequest(
     .limit(1)
     .executeTakeFirst();
   if (next) wake('intake', { id: next.id, turn: id });
+}
+
+/** An intake job: the id of one request, or a range of ids, each of which then gets a job of its own. */
+export async function takeIn(
+  core: Pick<Core, 'db' | 'wake'>,
+  handlers: Record<string, RequestHandler>,
+  ids: string,
+  shift: Shift,
+): Promise<void> {
+  const [first = 0, last] = ids.split('-').map(Number);
+  if (last === undefined) return handleRequest(core, handlers, first, shift);
+  const waiting = await core.db
+    .selectFrom('requests')
+    .select('id')
+    .where((eb) => eb.between('id', first, last))
+    .where('doneAt', 'is', null)
+    .orderBy('id')
+    .execute();
+  for (const { id } of waiting) core.wake('intake', { id });
 }

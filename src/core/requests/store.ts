@@ -1,7 +1,7 @@
 import { sql } from 'kysely';
 import { json } from '../../db/sql.ts';
 import { batcher } from '../../util/batcher.ts';
-import type { Core } from '../core.ts';
+import type { Core, Wake } from '../core.ts';
 
 export interface NewRequest {
   /** Picks the handler, such as `slack.command`. */
@@ -17,14 +17,37 @@ export interface NewRequest {
 /** Resolves once the request is committed or known to be a repeat. Only then may a door acknowledge it. */
 export type StoreRequest = (request: NewRequest) => Promise<void>;
 
+/** How long a burst's wake-ups are gathered. The first request after a lull doesn't wait. */
+const GATHER_MS = 25;
+
+/** A job costs more than storing its request does. So in a burst one job names a range of ids, such as `12-61`. */
+function createRangeWaker(wake: Wake): (first: number, last: number) => void {
+  let gathering = false;
+  let range: [number, number] | undefined;
+  function flush(): void {
+    gathering = range !== undefined;
+    if (!range) return;
+    wake('intake', { id: range[0] === range[1] ? range[0] : range.join('-') });
+    range = undefined;
+    setTimeout(flush, GATHER_MS).unref();
+  }
+  return (first, last) => {
+    range = [Math.min(first, range?.[0] ?? first), Math.max(last, range?.[1] ?? last)];
+    if (!gathering) flush();
+  };
+}
+
 export function createRequestStore(core: Pick<Core, 'db' | 'wake'>): StoreRequest {
+  const wakeRange = createRangeWaker(core.wake);
   return batcher(200, async (requests: NewRequest[]) => {
-    const { rows } = await sql<{ id: number }>`
-      insert into requests (kind, dedupe_key, lane, payload, due_at)
-      select kind, "dedupeKey", lane, payload, now()
-      from jsonb_to_recordset(${json(requests)}::jsonb) as r (kind text, "dedupeKey" text, lane text, payload jsonb)
-      on conflict (dedupe_key) do nothing
-      returning id`.execute(core.db);
-    for (const { id } of rows) core.wake('intake', { id });
+    const { rows } = await sql<{ first: number; last: number }>`
+      with stored as (
+        insert into requests (kind, dedupe_key, lane, payload, due_at)
+        select kind, "dedupeKey", lane, payload, now()
+        from jsonb_to_recordset(${json(requests)}::jsonb) as r (kind text, "dedupeKey" text, lane text, payload jsonb)
+        on conflict (dedupe_key) do nothing
+        returning id)
+      select min(id) as first, max(id) as last from stored having count(*) > 0`.execute(core.db);
+    for (const { first, last } of rows) wakeRange(first, last);
   });
 }
