@@ -1,0 +1,75 @@
+import { CHANNELS, USERS } from '../src/playground/slack/workspace.ts';
+import { connectAgent } from '../src/runner/agent.ts';
+import { agentLaunch } from '../src/runner/agent-launch.ts';
+import { createRedactor } from '../src/runner/redactor.ts';
+import { createSandbox } from '../src/runner/sandbox.ts';
+import { createWorkspace } from '../src/runner/workspace.ts';
+import { startModel } from '../test/support/model.ts';
+import { median, timed, until } from './support/rig.ts';
+
+const ROUNDS = 5;
+const TASK = 'fix the build RUN: echo built';
+const ANSWER = 'The command printed: built';
+
+/** OpenCode with a fresh home and no bot, queue or sandbox around it: from its start to the end of its answer. */
+async function driveDirectly(folder, model) {
+  const { OPENCODE_CONFIG_CONTENT, npm_config_offline } = model.settings;
+  const bare = await createSandbox({ sandbox: 'none', sandboxRead: [], hidden: [] });
+  const workspace = await createWorkspace(folder, 'direct');
+  let agent;
+  let said = '';
+  const ms = await timed(async () => {
+    agent = connectAgent(
+      bare.start(workspace, agentLaunch({}, { OPENCODE_CONFIG_CONTENT, npm_config_offline })),
+      createRedactor([]),
+    );
+    await agent.open(workspace.work);
+    await agent.prompt([{ type: 'text', text: TASK }], (update) => {
+      if (update.sessionUpdate === 'agent_message_chunk') said += update.content.text;
+    });
+  });
+  await agent.stop();
+  if (!said.includes(ANSWER)) throw new Error(`The agent said: ${said}`);
+  return ms;
+}
+
+/** From a command in Slack to its answer, with real OpenCode and the scripted model. The three ways take turns. */
+export async function agent(rig) {
+  const { slack } = rig;
+  const model = rig.add(await startModel());
+  const { serve } = await rig.deployment('Postgres', model.settings);
+  const person = slack.person(USERS.developer);
+  const answers = () => slack.workspace.messages.filter((message) => message.text.startsWith(ANSWER));
+  const untilAnswered = (ask) => {
+    const before = answers().length;
+    return timed(() => Promise.all([ask(), until('the answer', () => answers().length > before, 120_000, 5)]));
+  };
+
+  const rounds = [];
+  for (let round = 0; round <= ROUNDS; round++) {
+    const direct = await driveDirectly(rig.folder, model);
+    // A new bot each round, so that no idle agent of the last one shares the cores with the direct run.
+    const bot = await serve('all');
+    slack.sender.requestUrl = `${bot.url}/slack/events`;
+    const cold = await untilAnswered(() => person.slash(CHANNELS.general, TASK));
+    const threadTs = answers().at(-1).thread_ts;
+    const warm = await untilAnswered(() => person.say({ channel: CHANNELS.general, threadTs, text: `@oz ${TASK}` }));
+    await bot.close();
+    if (round > 0) rounds.push({ direct, cold, warm });
+  }
+  const seconds = (way) => `${(median(rounds.map((round) => round[way])) / 1000).toFixed(2)} s`;
+  return [
+    {
+      name: 'Command to answer, to driving OpenCode directly',
+      value: median(rounds.map(({ cold, direct }) => cold / direct)),
+      atMost: 1.1,
+      detail: `${seconds('cold')}, directly ${seconds('direct')}`,
+    },
+    {
+      name: 'Warm follow-up, to a cold run',
+      value: median(rounds.map(({ warm, cold }) => warm / cold)),
+      atMost: 0.3,
+      detail: seconds('warm'),
+    },
+  ];
+}
