@@ -1,9 +1,10 @@
 import { LIMITS } from './limits.ts';
 import { Refusal } from './refusal.ts';
 
-/** Two names are the same when their keys are: NFC, any case, and space and hyphen alike. */
+/** Two names are the same when their keys are: NFC, any case, space and hyphen alike, and nothing invisible. */
 export function nameKey(name: string): string {
   return name
+    .replace(/\p{Default_Ignorable_Code_Point}/gu, '')
     .trim()
     .toUpperCase()
     .toLowerCase()
@@ -17,7 +18,7 @@ const HIDDEN = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}]|(?![\u200c\u200d])\p{Cf}/u;
 
 export function checkName(typed: string): string {
   const name = typed.normalize('NFC').trim();
-  if (!/[^\s\u200c-]/u.test(name.replaceAll('\u200d', ''))) throw new Refusal('invalid', 'A name is required.', 'name');
+  if (!/[^-]/.test(nameKey(name))) throw new Refusal('invalid', 'A name is required.', 'name');
   if (isLonger(name, LIMITS.nameCharacters)) {
     throw new Refusal(
       'invalid',

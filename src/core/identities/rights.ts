@@ -1,4 +1,4 @@
-import { type Actor, requireAdmin } from '../caller.ts';
+import { type Actor, isAdmin, requireAdmin } from '../caller.ts';
 import { Refusal } from '../refusal.ts';
 import { type Identity, isGuarded } from './find.ts';
 
@@ -12,7 +12,11 @@ export function requireAvailable(identity: Identity): void {
 }
 
 /** Any person manages an identity, unless it is guarded. */
+export function mayManage(actor: Actor, identity: Identity): boolean {
+  return !isGuarded(identity) || isAdmin(actor);
+}
+
 export function requireManager(actor: Actor, identity: Identity, verb: 'edit' | 'delete' | 'key' | 'schedule'): void {
   const what = verb === 'key' ? 'make or revoke keys for' : verb;
-  if (isGuarded(identity)) requireAdmin(actor, `${what} the guarded identity \`${identity.name}\``, 'identity');
+  if (!mayManage(actor, identity)) requireAdmin(actor, `${what} the guarded identity \`${identity.name}\``, 'identity');
 }

@@ -8,6 +8,7 @@ import { newId } from '../ids.ts';
 import { LIMITS } from '../limits.ts';
 import { checkName, checkVersion, isLonger, nameKey, refuseNul } from '../names.ts';
 import { Refusal } from '../refusal.ts';
+import { followApprovers } from '../runs/approval.ts';
 import { resolveSkills } from '../skills/resolve.ts';
 import { selectMembers } from '../teams/members.ts';
 import { getTeam } from '../teams/teams.ts';
@@ -116,7 +117,7 @@ async function findAttachable(db: Db, teamUid: string, fields: Fields): Promise<
   return found.map((secret) => secret.uid);
 }
 
-async function checkRoom(db: Db, teamUid: string): Promise<void> {
+export async function checkRoom(db: Db, teamUid: string): Promise<void> {
   const { identityLimit } = await getTeam(db, teamUid);
   if (identityLimit === null || (await listIdentityNames(db, teamUid)).length - 1 < identityLimit) return;
   throw new Refusal(
@@ -167,7 +168,8 @@ async function save(core: Core, actor: Actor, existing: string | undefined, inpu
     const draft = await checkIdentity(core.db, actor, existing, input);
     skills = await resolveSkills(core, teamUid, skills, draft.before.skills);
   }
-  return changeTeam(core, teamUid, async ({ db }) => {
+  return changeTeam(core, teamUid, async (tx) => {
+    const { db } = tx;
     const { before, after, secretUids } = await checkIdentity(db, actor, existing, { ...input, skills });
     const uid = existing ?? newId('agent');
     const { secrets: _, ...fields } = after;
@@ -191,6 +193,8 @@ async function save(core: Core, actor: Actor, existing: string | undefined, inpu
         .values(secretUids.map((secretUid) => ({ teamUid, identityUid: uid, secretUid })))
         .execute();
     }
+    if (!same(before.approverUids, after.approverUids))
+      await followApprovers(tx, teamUid, uid, after.approverUids !== null);
     const changed = Object.entries(after).filter(([field, value]) => !same(before[field as keyof Fields], value));
     await audit(db, actor, {
       action: existing ? 'identity.update' : 'identity.create',

@@ -103,15 +103,21 @@ export function mayRevokeKey(actor: Actor, key: ApiKey): boolean {
   return isAdmin(actor) || (actor.kind === 'member' && key.createdBy === actor.userUid);
 }
 
+/** Refuses as the revocation itself would. */
+export async function getRevocableKey(db: Db, actor: Actor, uid: string): Promise<ApiKey> {
+  const key = await selectKeys(db, actor).where('uid', '=', storable(uid)).executeTakeFirst();
+  if (!key) throw new Refusal('not_found', 'That key does not exist, or is already revoked. Check the list of keys.');
+  if (!mayRevokeKey(actor, key)) {
+    throw new Refusal('forbidden', `Only its creator or a team admin can revoke \`${key.name}\`. Ask one of them.`);
+  }
+  if (key.identityUid) requireManager(actor, await getIdentity(db, actor.teamUid, { uid: key.identityUid }), 'key');
+  return key;
+}
+
 export async function revokeKey(core: Pick<Core, 'db' | 'wake'>, actor: Actor, uid: string): Promise<ApiKey> {
   requirePerson(actor, 'revoke keys');
   return changeTeam(core, actor.teamUid, async ({ db }) => {
-    const key = await selectKeys(db, actor).where('uid', '=', storable(uid)).executeTakeFirst();
-    if (!key) throw new Refusal('not_found', 'That key does not exist, or is already revoked. Check the list of keys.');
-    if (!mayRevokeKey(actor, key)) {
-      throw new Refusal('forbidden', `Only its creator or a team admin can revoke \`${key.name}\`. Ask one of them.`);
-    }
-    if (key.identityUid) requireManager(actor, await getIdentity(db, actor.teamUid, { uid: key.identityUid }), 'key');
+    const key = await getRevocableKey(db, actor, uid);
     await db.deleteFrom('apiKeys').where('uid', '=', key.uid).execute();
     await audit(db, actor, { action: 'key.revoke', subject: key.name, detail: { uid, kind: key.kind } });
     return key;

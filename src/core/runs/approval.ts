@@ -28,6 +28,34 @@ export async function askForApproval(tx: Change, id: string): Promise<Run> {
   return run;
 }
 
+/**
+ * For a change of an identity's approvers: the new ones are asked about the runs that wait. With none left those runs
+ * are cancelled, since nobody could approve them, and starting them unread is not what their approvers chose.
+ */
+export async function followApprovers(
+  tx: Change,
+  teamUid: string,
+  executorUid: string,
+  anyLeft: boolean,
+): Promise<void> {
+  const waiting = { teamUid, executorUid, state: 'BLOCKED' } as const;
+  if (!anyLeft) {
+    await endRuns(
+      tx,
+      (eb) => eb.and(waiting),
+      'CANCELLED',
+      'The identity no longer needs approval. Retry to start the run.',
+    );
+    return;
+  }
+  const runs = await tx.db
+    .selectFrom('runs')
+    .select('id')
+    .where((eb) => eb.and(waiting))
+    .execute();
+  for (const { id } of runs) await announce(tx, id);
+}
+
 /** Who can decide on the run now. They may read its whole prompt, even if it is private. */
 export async function listApprovers(db: Db, run: Run): Promise<Member[]> {
   const uids = (await findIdentity(db, run.teamUid, { uid: run.executorUid }))?.approverUids;
@@ -83,7 +111,7 @@ export function decideApproval(
         .where('id', '=', id)
         .execute();
       await announce(tx, id);
-      tx.wake('execution', { id, turn: 'approved', priority: asked.priority });
+      tx.wake('execution', { id, turn: `approved-${asked.dueAt.getTime()}`, priority: asked.priority });
     }
     return getRun(db, actor.teamUid, id);
   });

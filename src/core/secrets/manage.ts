@@ -1,3 +1,4 @@
+import type { Db } from '../../db/connect.ts';
 import { now } from '../../db/sql.ts';
 import { listOf, shorten } from '../../util/text.ts';
 import { audit } from '../audit/audit.ts';
@@ -131,16 +132,26 @@ export async function saveSecret(
   });
 }
 
+/** The secret, if it exists and is the actor's to change. */
+export async function getChangeableSecret(db: Db, person: Person, ref: SecretRef): Promise<Secret> {
+  const secret = await findSecret(db, person.teamUid, ownerOf(person, ref), ref.name);
+  if (!secret) throw missing(ref);
+  requireChange(person, secret);
+  return secret;
+}
+
+/** Refuses as the deletion itself would. */
+export async function getDeletableSecret(db: Db, person: Person, ref: SecretRef): Promise<Secret> {
+  const secret = await getChangeableSecret(db, person, ref);
+  if (secret.holders.length === 0) return secret;
+  const names = listOf(secret.holders.map((holder) => holder.name));
+  throw new Refusal('conflict', `\`${secret.name}\` is attached to ${names}. Take it off there first.`, 'name');
+}
+
 export async function deleteSecret(core: Pick<Core, 'db' | 'wake'>, actor: Actor, ref: SecretRef): Promise<void> {
   requirePerson(actor, 'delete secrets');
   await changeTeam(core, actor.teamUid, async ({ db }) => {
-    const secret = await findSecret(db, actor.teamUid, ownerOf(actor, ref), ref.name);
-    if (!secret) throw missing(ref);
-    requireChange(actor, secret);
-    if (secret.holders.length > 0) {
-      const names = listOf(secret.holders.map((holder) => holder.name));
-      throw new Refusal('conflict', `\`${secret.name}\` is attached to ${names}. Take it off there first.`, 'name');
-    }
+    const secret = await getDeletableSecret(db, actor, ref);
     await db.deleteFrom('secrets').where('uid', '=', secret.uid).execute();
     await audit(db, actor, { action: 'secret.delete', subject: secret.name, detail: { scope: ref.scope } });
   });

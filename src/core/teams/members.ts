@@ -49,6 +49,19 @@ export function listMembers(db: Db, teamUid: string): Promise<Member[]> {
   return selectMembers(db).where('members.teamUid', '=', teamUid).orderBy('users.name').execute();
 }
 
+/** By uid, those who have left included. */
+export async function findMemberNames(db: Db, teamUid: string, userUids: string[]): Promise<Map<string, string>> {
+  if (userUids.length === 0) return new Map();
+  const rows = await db
+    .selectFrom('members')
+    .innerJoin('users', 'users.uid', 'members.userUid')
+    .select(['users.uid', 'users.name'])
+    .where('members.teamUid', '=', teamUid)
+    .where('members.userUid', 'in', userUids)
+    .execute();
+  return new Map(rows.map(({ uid, name }) => [uid, name]));
+}
+
 /** The user with this email, made if there is none. `email` is in lower case. */
 export async function ensureUser(db: Db, email: string | null, name: string): Promise<string> {
   const user = await db
