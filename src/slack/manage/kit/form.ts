@@ -1,5 +1,6 @@
 import type { ViewOutput, ViewStateValue } from '@slack/bolt';
 import type { InputBlock, KnownBlock, ModalView } from '@slack/types';
+import { z } from 'zod';
 import type { Refusal } from '../../../core/refusal.ts';
 import { shorten } from '../../../util/text.ts';
 import { literal } from '../../blocks.ts';
@@ -19,6 +20,9 @@ export interface Form {
   choices(field: string): string[];
   checked(field: string): boolean;
 }
+
+/** The metadata of a form that edits something, at the version that it shows. One that creates has none. */
+export const editedSchema = z.object({ uid: z.string(), version: z.number() }).optional();
 
 const stateOf = (view: ViewOutput, field: string): ViewStateValue | undefined =>
   Object.values(view.state.values[field] ?? {})[0];

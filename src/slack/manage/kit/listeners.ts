@@ -24,6 +24,8 @@ export async function openOrReply(slack: Slack, triggerId: string, shown: Shown)
 export interface Press extends Ask {
   /** The button's value, or that of the chosen option. */
   value: string;
+  /** What follows the colon in the action's id. */
+  variant: string;
   body: BlockAction;
 }
 
@@ -52,7 +54,9 @@ export function onAction(app: App, slack: Slack, actionId: string, handle: (pres
       ('selected_option' in action ? action.selected_option?.value : 'value' in action && action.value) || '';
     try {
       const member = await memberOf(slack, origin.user);
-      const shown = await handle({ member, origin, requestKey: `slack:trigger:${body.trigger_id}`, value, body });
+      const requestKey = `slack:trigger:${body.trigger_id}`;
+      const variant = action.action_id.slice(actionId.length + 1);
+      const shown = await handle({ member, origin, requestKey, value, variant, body });
       await show(slack, body, shown, body.container.is_ephemeral === true);
     } catch (err) {
       if (err instanceof Refusal) return show(slack, body, notice(err.message), false);

@@ -1,4 +1,5 @@
 import type { Button, KnownBlock } from '@slack/types';
+import type { Page } from '../../../core/page.ts';
 import { formatCount } from '../../../util/text.ts';
 import { actions, button, context, type Message, section } from '../../blocks.ts';
 
@@ -7,7 +8,7 @@ const PAGE_ROWS = 10;
 const PAGE_CHARACTERS = 10_000;
 
 /** The first rows, as many as one message holds. A row has at most four blocks. */
-export function fitRows<Item>(items: Item[], row: (item: Item) => KnownBlock[]): KnownBlock[][] {
+function fitRows<Item>(items: Item[], row: (item: Item) => KnownBlock[]): KnownBlock[][] {
   const rows: KnownBlock[][] = [];
   let size = 0;
   for (const item of items.slice(0, PAGE_ROWS)) {
@@ -54,6 +55,36 @@ export function listMessage<Item>({ title, items, row, empty, pageAction, from, 
       ...(rows.length > 0 ? rows.flat() : [context(empty)]),
       ...(turns.length > 0 ? [context(place)] : []),
       ...(turns.length + buttons.length > 0 ? [actions(...turns, ...buttons)] : []),
+    ],
+  };
+}
+
+export interface Feed<Item> extends Pick<List<Item>, 'title' | 'row' | 'empty' | 'pageAction'> {
+  /** Loads up to `limit` items, newest first, from before a cursor. */
+  load(range: { limit: number; before?: number }): Promise<Page<Item>>;
+  cursorOf(item: Item): number;
+  before?: number;
+  /** The value of the button that leads to the page from `before`. */
+  buttonValue(before: number | undefined): string;
+}
+
+/** One page of a list that grows at its head, and so is paged by cursor. */
+export async function feedMessage<Item>(feed: Feed<Item>): Promise<Message> {
+  const { title, pageAction, before } = feed;
+  const { items, next } = await feed.load({ limit: PAGE_ROWS, before });
+  const rows = fitRows(items, feed.row);
+  const last = items[rows.length - 1];
+  const more = last && (next !== undefined || rows.length < items.length);
+  const turns = [
+    ...(before === undefined ? [] : [button('Newest', `${pageAction}:newest`, feed.buttonValue(undefined))]),
+    ...(more ? [button('Older', `${pageAction}:older`, feed.buttonValue(feed.cursorOf(last)))] : []),
+  ];
+  return {
+    text: title,
+    blocks: [
+      section(title),
+      ...(rows.length > 0 ? rows.flat() : [context(feed.empty)]),
+      ...(turns.length > 0 ? [actions(...turns)] : []),
     ],
   };
 }

@@ -1,0 +1,64 @@
+import type { KnownBlock } from '@slack/types';
+import type { Member } from '../../core/caller.ts';
+import type { PrincipalType } from '../../core/runs/run.ts';
+import { type ExecutorUsage, type Usage, usageByExecutor } from '../../core/runs/usage.ts';
+import { formatDuration } from '../../util/duration.ts';
+import { button, type Message, section } from '../blocks.ts';
+import type { Feature } from '../feature.ts';
+import type { Slack } from '../slack.ts';
+import { onAction } from './kit/listeners.ts';
+import { listMessage } from './kit/paging.ts';
+import { counted, dotted, finePrint } from './kit/words.ts';
+
+/** Its variant begins with the period's days. */
+const PAGE_ACTION = 'usage_page';
+const PERIODS = [7, 30, 90];
+const USUAL_PERIOD = 30;
+
+const GROUPS: Record<PrincipalType, { icon: string; label: string }> = {
+  user: { icon: '👤', label: 'People (Quick runs)' },
+  service_account: { icon: '🤖', label: 'Team identities' },
+};
+
+function measures(rows: Usage[]): string {
+  const sum = (name: keyof Usage): number => rows.reduce((total, usage) => total + usage[name], 0);
+  return dotted(
+    counted(sum('runs'), 'run'),
+    formatDuration(sum('seconds') * 1000),
+    counted(sum('inputTokens') + sum('outputTokens'), 'token'),
+    `$${sum('costUsd').toFixed(2)}`,
+  );
+}
+
+async function usageList(slack: Slack, member: Member, days: number, from?: string): Promise<Message> {
+  const rows = await usageByExecutor(slack.core.db, member, days);
+  const row = (usage: ExecutorUsage): KnownBlock[] => {
+    const { icon, label } = GROUPS[usage.executorType];
+    const group = rows.filter(({ executorType }) => executorType === usage.executorType);
+    return [
+      ...(group[0] === usage ? [section(dotted(`*${label}*`, measures(group)))] : []),
+      finePrint(dotted(`${icon} ${usage.name}`, measures([usage]))),
+    ];
+  };
+  return listMessage({
+    title: `*Usage in the last ${days} days*${rows.length > 0 ? `  ·  ${measures(rows)}` : ''}`,
+    items: rows,
+    row,
+    empty: 'No run has ended in that time.',
+    pageAction: `${PAGE_ACTION}:${days}`,
+    from,
+    buttons: PERIODS.filter((period) => period !== days).map((period) =>
+      button(`${period} days`, `${PAGE_ACTION}:${period}`, '0'),
+    ),
+  });
+}
+
+export function usageFeature(slack: Slack): Feature {
+  return {
+    commands: { usage: ({ member }) => usageList(slack, member, USUAL_PERIOD) },
+    listen: (app) =>
+      onAction(app, slack, PAGE_ACTION, ({ member, variant, value }) =>
+        usageList(slack, member, Number.parseInt(variant, 10), value),
+      ),
+  };
+}
