@@ -17,13 +17,36 @@ export interface TurnEnd {
 export interface Agent {
   /** Shakes hands and opens the session. */
   open(cwd: string): Promise<{ acceptsImages: boolean }>;
+  /** Cost is given as this prompt's share of the session's. */
   prompt(blocks: acp.ContentBlock[], onUpdate: (update: acp.SessionUpdate) => void): Promise<TurnEnd>;
+  isAlive(): boolean;
   stop(): Promise<void>;
 }
 
 /** Token counts are not yet a stable part of the protocol. */
 const count = z.number().int().nonnegative().catch(0);
-const reportedUsage = z.object({ usage: z.object({ inputTokens: count, outputTokens: count }) });
+const reportedUsage = z.object({
+  usage: z.object({
+    inputTokens: count,
+    outputTokens: count,
+    totalTokens: count,
+    thoughtTokens: count,
+    cachedReadTokens: count,
+    cachedWriteTokens: count,
+  }),
+});
+
+/** Some agents count cached and reasoning tokens within input and output, and some beside them. The total tells which. */
+function tokensOf(response: unknown): Omit<TurnEnd, 'stopReason'> {
+  const usage = reportedUsage.safeParse(response).data?.usage;
+  if (!usage) return { inputTokens: 0, outputTokens: 0 };
+  const { inputTokens, outputTokens, totalTokens } = usage;
+  const all = {
+    inputTokens: inputTokens + usage.cachedReadTokens + usage.cachedWriteTokens,
+    outputTokens: outputTokens + usage.thoughtTokens,
+  };
+  return all.inputTokens + all.outputTokens <= totalTokens ? all : { inputTokens, outputTokens };
+}
 
 /** Nobody is there to ask, and the sandbox is the boundary, so the agent may do what it asks to. */
 function allow({ options }: acp.RequestPermissionRequest): acp.RequestPermissionResponse {
@@ -41,7 +64,16 @@ export function connectAgent(sandboxed: Sandboxed, redactor: Redactor): Agent {
     lastWords = (lastWords + stderr.push(chunk)).slice(-600);
   });
 
+  let alive = true;
+  // One callback for each request in turn: waiting on `exited` itself would keep them all for the agent's life.
+  let onDeath: (() => void) | undefined;
+  void exited.then(() => {
+    alive = false;
+    onDeath?.();
+  });
+
   let sessionId = '';
+  let sessionCost = 0;
   let listener: ((update: acp.SessionUpdate) => void) | undefined;
   const connection = acp
     .client({ name: 'ozbot' })
@@ -51,8 +83,11 @@ export function connectAgent(sandboxed: Sandboxed, redactor: Redactor): Agent {
 
   /** Turns whatever goes wrong with a request into a reason that a person can read. */
   async function ask<T>(doing: string, request: Promise<T>): Promise<T> {
-    // The pause lets a last reply, and the last words on stderr, come through.
-    const death = exited.then(() => sleep(200)).then(() => Promise.reject(new Error('It exited.')));
+    const death = new Promise<never>((_, reject) => {
+      // The pause lets a last reply, and the last words on stderr, come through.
+      onDeath = () => void setTimeout(reject, 200, new Error('It exited.'));
+      if (!alive) onDeath();
+    });
     try {
       return await Promise.race([request, death]);
     } catch (error) {
@@ -64,6 +99,8 @@ export function connectAgent(sandboxed: Sandboxed, redactor: Redactor): Agent {
         'INTERRUPTED',
         `The agent crashed ${doing} (${how}).${said ? ` Its last words: ${said}` : ''}`,
       );
+    } finally {
+      onDeath = undefined;
     }
   }
 
@@ -87,24 +124,26 @@ export function connectAgent(sandboxed: Sandboxed, redactor: Redactor): Agent {
       return { acceptsImages: hello.agentCapabilities?.promptCapabilities?.image === true };
     },
     async prompt(prompt, onUpdate) {
-      listener = onUpdate;
+      const costBefore = sessionCost;
+      lastWords = '';
+      listener = (update) => {
+        if (update.sessionUpdate !== 'usage_update' || !update.cost) return onUpdate(update);
+        sessionCost = update.cost.amount;
+        onUpdate({ ...update, cost: { ...update.cost, amount: Math.max(0, sessionCost - costBefore) } });
+      };
       try {
         const response = await ask(
           'while working',
           connection.agent.request(acp.methods.agent.session.prompt, { sessionId, prompt }),
         );
-        const usage = reportedUsage.safeParse(response).data?.usage;
-        return {
-          stopReason: response.stopReason,
-          inputTokens: usage?.inputTokens ?? 0,
-          outputTokens: usage?.outputTokens ?? 0,
-        };
+        return { stopReason: response.stopReason, ...tokensOf(response) };
       } finally {
         // Updates that came before the reply may still be on their way to the listener.
         await sleep(0);
         listener = undefined;
       }
     },
+    isAlive: () => alive,
     async stop() {
       listener = undefined;
       await sandboxed.kill();

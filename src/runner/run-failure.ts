@@ -1,4 +1,5 @@
 import type { Outcome } from '../core/runs/release.ts';
+import type { Logger } from '../util/log.ts';
 
 /** Ends a run. The message is for the caller, and is redacted before it is stored. */
 export class RunFailure extends Error {
@@ -8,4 +9,14 @@ export class RunFailure extends Error {
     super(message);
     this.state = state;
   }
+}
+
+/** How a run ends for an error. One that is not for the caller's eyes goes to the log. */
+export function failureOf(err: unknown, log: Logger): Outcome {
+  if (err instanceof RunFailure) return { state: err.state, message: err.message };
+  log.error({ err }, 'a run failed in the worker');
+  return {
+    state: 'INTERRUPTED',
+    message: "The worker hit an error. The operator finds it in the log under this run's id.",
+  };
 }

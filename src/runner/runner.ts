@@ -5,15 +5,16 @@ import { keepClaim } from '../core/runs/progress.ts';
 import { type Outcome, releaseRun } from '../core/runs/release.ts';
 import { prepareDataFolder } from '../db/data-folder.ts';
 import type { GitHub } from '../github/github.ts';
-import { formatDuration } from '../util/duration.ts';
 import type { Logger } from '../util/log.ts';
 import { persist, whileRenewing } from '../util/repeat.ts';
 import { createPrepareCode } from './code/prepare.ts';
 import { dryRunReport } from './dry-run.ts';
 import { DATABASE_PATIENCE_MS } from './recorder.ts';
-import { RunFailure } from './run-failure.ts';
+import { failureOf, RunFailure } from './run-failure.ts';
 import { createSandbox, NO_SANDBOX_WARNING } from './sandbox.ts';
-import { type Host, takeTurn } from './turn.ts';
+import { createSeats } from './seats.ts';
+import { type Hold, type Host, takeTurn } from './turn.ts';
+import { openWorkspaceFolder } from './workspace-folder.ts';
 
 export interface Runner {
   /** Carries out a queued run, if it is still to be done and its turn has come. */
@@ -35,7 +36,7 @@ async function prepareHost(core: Core, config: Config, github: GitHub, log: Logg
     core,
     config: runner,
     sandbox,
-    dataDir: storage.dataDir,
+    seats: createSeats(openWorkspaceFolder(storage.dataDir, config.leaseMs, log), runner),
     publicUrl,
     prepareCode: createPrepareCode(core, config, github, sandbox),
   };
@@ -43,27 +44,14 @@ async function prepareHost(core: Core, config: Config, github: GitHub, log: Logg
 
 export async function createRunner(core: Core, config: Config, github: GitHub, rootLog: Logger): Promise<Runner> {
   const { leaseMs } = config;
-  const { timeoutMs, dryRunsOnly } = config.runner;
+  const { dryRunsOnly } = config.runner;
   const host = dryRunsOnly ? undefined : await prepareHost(core, config, github, rootLog);
   const inHand = new Set<AbortController>();
 
-  async function carryOut(claimed: ClaimedRun, stopper: AbortController, log: Logger): Promise<Outcome> {
+  async function carryOut(claimed: ClaimedRun, hold: Hold): Promise<Outcome> {
     if (claimed.run.dryRun) return { state: 'SUCCEEDED', answer: dryRunReport(claimed) };
     if (!host) return { state: 'FAILED', message: 'There is no model key, so no agent can run. Add one, then retry.' };
-    const tooLong = `The run timed out after ${formatDuration(timeoutMs)}. Ask for a smaller task, or have the operator raise OZ_RUN_TIMEOUT.`;
-    const timer = setTimeout(() => stopper.abort(new RunFailure('FAILED', tooLong)), timeoutMs);
-    try {
-      return await takeTurn(host, claimed, stopper, log);
-    } catch (err) {
-      if (err instanceof RunFailure) return { state: err.state, message: err.message };
-      log.error({ err }, 'a run failed in the worker');
-      return {
-        state: 'INTERRUPTED',
-        message: "The worker hit an error. The operator finds it in the log under this run's id.",
-      };
-    } finally {
-      clearTimeout(timer);
-    }
+    return takeTurn(host, claimed, hold).catch((error: unknown) => failureOf(error, hold.log));
   }
 
   return {
@@ -76,11 +64,12 @@ export async function createRunner(core: Core, config: Config, github: GitHub, r
         if (!(await keepClaim(core.db, claimed.claim, leaseMs)))
           stopper.abort(new RunFailure('CANCELLED', 'The run was cancelled.'));
       };
+      const hold = { signal: stopper.signal, check: () => persist(DATABASE_PATIENCE_MS, heartbeat), log };
       inHand.add(stopper);
       log.info({ executor: claimed.run.executorUid, attempt: claimed.run.attempts }, 'run started');
       try {
         const outcome = await whileRenewing(Math.min(HEARTBEAT_MS, leaseMs / 4), heartbeat, () =>
-          carryOut(claimed, stopper, log),
+          carryOut(claimed, hold),
         );
         await persist(DATABASE_PATIENCE_MS, () => releaseRun(core, claimed.claim, outcome));
         log.info({ state: outcome.state }, 'run released');
@@ -92,6 +81,6 @@ export async function createRunner(core: Core, config: Config, github: GitHub, r
       for (const stopper of inHand)
         stopper.abort(new RunFailure('INTERRUPTED', 'The worker was shut down before the run had finished.'));
     },
-    close: async () => {},
+    close: async () => host?.seats.close(),
   };
 }

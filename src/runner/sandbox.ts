@@ -6,7 +6,7 @@ import { messageOf, SetupError } from '../util/errors.ts';
 import { findProgram } from '../util/find-program.ts';
 import { packagePath } from '../util/package-path.ts';
 import { readOnlyMounts } from './mounts.ts';
-import type { Workspace } from './workspace.ts';
+import { contextFolder, type Workspace } from './workspace.ts';
 
 export interface Launch {
   program: string;
@@ -27,14 +27,16 @@ export interface Sandboxed {
 
 export interface Sandbox {
   /** A workspace's folders as a program inside sees them. */
-  inside(workspace: Workspace): Omit<Workspace, 'root'>;
+  inside(workspace: Workspace): Omit<Workspace, 'root'> & { context: string };
   start(workspace: Workspace, launch: Launch): Sandboxed;
+  /** Ends all that was started in the workspace and still runs. */
+  killAll(workspace: Workspace): Promise<void>;
 }
 
 /** Holds `oz`. */
 const RUN_BIN = packagePath('dist/run-bin');
 
-const INSIDE = { work: '/workspace', home: '/home/agent', tmp: '/tmp' };
+const INSIDE = { work: '/workspace', home: '/home/agent', tmp: '/tmp', context: '/context' };
 
 const ISOLATION = `--unshare-all --share-net --die-with-parent --new-session --cap-drop ALL --hostname sandbox
   --proc /proc --dev /dev`.split(/\s+/);
@@ -107,13 +109,12 @@ async function findBubblewrap(): Promise<string> {
   return bwrap;
 }
 
-/** Refuses with a `SetupError` where the chosen sandbox doesn't work. */
-export async function createSandbox(
-  config: Pick<RunnerConfig, 'sandbox' | 'sandboxRead' | 'hidden'>,
-): Promise<Sandbox> {
+type SandboxConfig = Pick<RunnerConfig, 'sandbox' | 'sandboxRead' | 'hidden'>;
+
+async function chooseSandbox(config: SandboxConfig): Promise<Omit<Sandbox, 'killAll'>> {
   if (config.sandbox === 'none') {
     return {
-      inside: (workspace) => workspace,
+      inside: (workspace) => ({ ...workspace, context: contextFolder(workspace) }),
       start: (workspace, { program, args, env }) =>
         startProcess(program, args, { ...baseEnv(workspace), ...env }, workspace.work),
     };
@@ -126,6 +127,7 @@ export async function createSandbox(
         // First, so that readable paths under /tmp show through it.
         ...['--bind', workspace.tmp, INSIDE.tmp],
         ...readOnlyMounts([RUN_BIN, ...config.sandboxRead, ...read], config.hidden),
+        ...['--ro-bind-try', contextFolder(workspace), INSIDE.context],
         ...['--bind', workspace.work, INSIDE.work, '--bind', workspace.home, INSIDE.home, '--chdir', INSIDE.work],
       ];
       return startProcess(
@@ -134,6 +136,24 @@ export async function createSandbox(
         { ...baseEnv(INSIDE), ...env },
         '/',
       );
+    },
+  };
+}
+
+/** Refuses with a `SetupError` where the chosen sandbox doesn't work. */
+export async function createSandbox(config: SandboxConfig): Promise<Sandbox> {
+  const { inside, start } = await chooseSandbox(config);
+  const running = new Map<Sandboxed, string>();
+  return {
+    inside,
+    start(workspace, launch) {
+      const started = start(workspace, launch);
+      running.set(started, workspace.root);
+      void started.exited.then(() => running.delete(started));
+      return started;
+    },
+    async killAll({ root }) {
+      await Promise.all([...running].map(([started, where]) => where === root && started.kill()));
     },
   };
 }

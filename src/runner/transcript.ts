@@ -1,7 +1,8 @@
 import type { SessionUpdate, ToolCallUpdate } from '@agentclientprotocol/sdk';
+import { z } from 'zod';
 import { LIMITS } from '../core/limits.ts';
 import type { Progress } from '../core/runs/progress.ts';
-import type { RunEvent } from '../core/runs/run.ts';
+import type { PlanEntry, RunEvent } from '../core/runs/run.ts';
 import { cut, oneLine, shorten } from '../util/text.ts';
 import type { Redactor } from './redactor.ts';
 
@@ -19,11 +20,22 @@ export interface Transcript {
   add(update: SessionUpdate): void;
   /** A line of the bot's own. */
   notice(text: string): void;
+  count(tokens: Pick<Progress, 'inputTokens' | 'outputTokens'>): void;
   /** What has come since the last call. */
   take(): Progress | undefined;
   hasRunningTool(): boolean;
   /** Closes the text, and gives the answer: what the agent said after its last tool call, or else before it. */
   finish(): string;
+}
+
+/** OpenCode sends no plan updates. Its plan is the input of its to-do tool. */
+const todoList = z.object({ todos: z.array(z.object({ content: z.string(), status: z.string() })) });
+
+function planOf({ rawInput }: ToolCallUpdate): PlanEntry[] | undefined {
+  return todoList.safeParse(rawInput).data?.todos.flatMap(({ content, status }): PlanEntry[] => {
+    if (status === 'cancelled') return [];
+    return [{ content, status: status === 'completed' || status === 'in_progress' ? status : 'pending' }];
+  });
 }
 
 function outputOf({ content, rawOutput }: ToolCallUpdate): string | undefined {
@@ -43,6 +55,7 @@ export function createTranscript(redactor: Redactor, lastSeq: number): Transcrip
   let progress: Progress = {};
   let seq = lastSeq;
   let room: number = LIMITS.outputBytes;
+  let lastPlan = '';
   let said = '';
   let saidBefore = '';
   let saidRoom: number = LIMITS.outputBytes;
@@ -79,7 +92,19 @@ export function createTranscript(redactor: Redactor, lastSeq: number): Transcrip
     };
   }
 
+  function setPlan(entries: PlanEntry[]): void {
+    const plan = entries
+      .slice(0, 100)
+      .map(({ content, status }) => ({ content: oneLine(redactor.redact(content), 300), status }));
+    if (JSON.stringify(plan) === lastPlan) return;
+    lastPlan = JSON.stringify(plan);
+    progress.plan = plan;
+    record({ type: 'plan', entries: plan });
+  }
+
   function addTool(update: ToolCallUpdate): void {
+    const plan = planOf(update);
+    if (plan) setPlan(plan);
     const known = running.get(update.toolCallId);
     const tool = known ?? beginTool(update.toolCallId);
     const event = { ...tool.event, kind: update.kind ?? tool.event.kind };
@@ -118,10 +143,7 @@ export function createTranscript(redactor: Redactor, lastSeq: number): Transcrip
           addTool(update);
           break;
         case 'plan':
-          progress.plan = update.entries
-            .slice(0, 100)
-            .map(({ content, status }) => ({ content: oneLine(redactor.redact(content), 300), status }));
-          record({ type: 'plan', entries: progress.plan });
+          setPlan(update.entries);
           break;
         case 'usage_update':
           if (update.cost?.currency === 'USD' && update.cost.amount >= 0) progress.costUsd = update.cost.amount;
@@ -129,6 +151,7 @@ export function createTranscript(redactor: Redactor, lastSeq: number): Transcrip
       }
     },
     notice: (text) => record({ type: 'notice', text: shorten(redactor.redact(text), EVENT_CHARACTERS) }),
+    count: (tokens) => void Object.assign(progress, tokens),
     take() {
       if (events.length === 0 && Object.keys(progress).length === 0) return undefined;
       const taken = { ...progress, events: events.map((event) => ({ seq: ++seq, event })) };

@@ -5,28 +5,48 @@ import { newToken } from '../core/ids.ts';
 import type { ClaimedRun } from '../core/runs/claim.ts';
 import { lastEventNumber } from '../core/runs/events.ts';
 import { openSecrets } from '../core/runs/grant.ts';
-import { markPrompted, recordProgress } from '../core/runs/progress.ts';
+import { findLastTurnOfExecutor } from '../core/runs/history.ts';
+import { markPrompted } from '../core/runs/progress.ts';
 import type { Outcome } from '../core/runs/release.ts';
-import { formatDuration } from '../util/duration.ts';
 import type { Logger } from '../util/log.ts';
-import { persist } from '../util/repeat.ts';
-import { type Agent, connectAgent } from './agent.ts';
+import { connectAgent } from './agent.ts';
 import { agentLaunch } from './agent-launch.ts';
-import type { PrepareCode } from './code/job.ts';
-import { DATABASE_PATIENCE_MS, startRecorder } from './recorder.ts';
+import { composePrompt, nothingTold, readBackground } from './background.ts';
+import type { CodeJob, PrepareCode, Prepared } from './code/job.ts';
+import { startRecorder } from './recorder.ts';
 import { createRedactor } from './redactor.ts';
-import { RunFailure } from './run-failure.ts';
-import type { Sandbox } from './sandbox.ts';
+import { failureOf, RunFailure } from './run-failure.ts';
+import type { Launch, Sandbox } from './sandbox.ts';
+import { endSession, type Seat, type Seats, type Session } from './seats.ts';
+import { type Stops, until, watchRun } from './stops.ts';
 import { createTranscript } from './transcript.ts';
-import { createWorkspace, removeWorkspace } from './workspace.ts';
+import { contextFolder } from './workspace.ts';
 
 export interface Host {
   core: Core;
   config: RunnerConfig;
   sandbox: Sandbox;
-  dataDir: string;
+  seats: Seats;
   publicUrl: string;
   prepareCode: PrepareCode;
+}
+
+/** The worker's hold on a run. */
+export interface Hold {
+  /** Aborted with a `RunFailure` by a cancellation or a shutdown. */
+  signal: AbortSignal;
+  /** Looks for a cancellation now. */
+  check(): Promise<void>;
+  log: Logger;
+}
+
+interface Turn extends CodeJob {
+  host: Host;
+  seat: Seat;
+  stops: Stops;
+  /** For a new agent, should the run need one. */
+  launch: Launch;
+  token: string;
 }
 
 const STOPPED_SHORT: Record<Exclude<StopReason, 'end_turn'>, string> = {
@@ -43,79 +63,112 @@ function credentialsIn(env: Record<string, string>): string[] {
   );
 }
 
-/** Settles as `work` does, unless the run is stopped first. */
-function until<T>(signal: AbortSignal, work: Promise<T>): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const stop = (): void => reject(signal.reason);
-    if (signal.aborted) stop();
-    signal.addEventListener('abort', stop);
-    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', stop));
-  });
+/** The seat's agent if it would be started the same way today, or else a new one. */
+async function sessionFor(turn: Turn, code: Prepared): Promise<Session> {
+  const { host, seat, claimed, launch, token } = turn;
+  const { run, secrets, environment } = claimed;
+  const grant = JSON.stringify([
+    run.callerKey,
+    secrets.map(({ sealed }) => sealed),
+    run.granted.skills.map(({ spec }) => spec),
+    environment?.version,
+    code.cwd,
+    code.fingerprint,
+  ]);
+  if (seat.session?.grant === grant && seat.session.agent.isAlive()) return seat.session;
+  await endSession(seat);
+  const full = { ...launch, env: { ...launch.env, ...code.env }, read: [...(launch.read ?? []), ...code.read] };
+  const agent = connectAgent(host.sandbox.start(seat.workspace, full), turn.redactor);
+  const session = { agent, grant, token, acceptsImages: false, told: nothingTold() };
+  seat.session = session;
+  return Object.assign(session, await until(turn.stops.agent, agent.open(code.cwd)));
 }
 
-/** Has an agent carry out one run. Aborting `stopper` with a `RunFailure` ends it for that reason. */
-export async function takeTurn(
-  host: Host,
-  claimed: ClaimedRun,
-  stopper: AbortController,
-  log: Logger,
-): Promise<Outcome> {
-  const { core, config, sandbox } = host;
+async function converse(turn: Turn, code: Prepared): Promise<Outcome> {
+  const { host, seat, claimed, transcript, stops, workspace } = turn;
   const { run, claim } = claimed;
-  const { signal } = stopper;
+  const reading = readBackground(host.core.db, run);
+  // Read while the agent starts, and only awaited after that.
+  reading.catch(() => {});
+  const { agent, token, told, acceptsImages } = await sessionFor(turn, code);
+  const folder = { host: contextFolder(workspace), inside: host.sandbox.inside(workspace).context };
+  const blocks = await composePrompt(run, code.briefing, await reading, { told, acceptsImages, folder });
+  stops.agent.throwIfAborted();
+  if (!(await markPrompted(host.core, claim, token))) throw new RunFailure('CANCELLED', 'The run was cancelled.');
+  seat.lastRunId = run.id;
+  const prompting = agent.prompt(blocks, (update) => {
+    stops.heard();
+    transcript.add(update);
+  });
+  const { stopReason, ...tokens } = await until(stops.agent, prompting);
+  transcript.count(tokens);
+  return stopReason === 'end_turn' ? { state: 'SUCCEEDED' } : { state: 'FAILED', message: STOPPED_SHORT[stopReason] };
+}
+
+async function work(turn: Turn, hold: Hold): Promise<Outcome> {
+  const { host, seat, claimed, transcript, stops, log } = turn;
+  const code = await until(stops.code, host.prepareCode(turn));
+  stops.listen(transcript.hasRunningTool);
+  const outcome = await converse(turn, code).catch(async (error: unknown) => {
+    await endSession(seat);
+    return failureOf(error, log);
+  });
+  stops.stopListening();
+  // What a guarded identity's agent left running would go on acting after the run that was allowed.
+  if (claimed.guarded || host.config.warmMs === 0) await endSession(seat);
+  const said = transcript.finish();
+  if (seat.lastRunId !== claimed.run.id) return outcome;
+  try {
+    await hold.check();
+    stops.code.throwIfAborted();
+    const published = await until(stops.code, code.publish(said));
+    return { ...outcome, answer: [said, published].filter(Boolean).join('\n\n') };
+  } catch (error) {
+    const failure = failureOf(error, log);
+    const message = [...new Set([outcome.message, failure.message])].filter(Boolean).join(' ');
+    return { ...failure, message, answer: said };
+  }
+}
+
+/** Has an agent carry out one run, in the seat that its executor has in its conversation. */
+export async function takeTurn(host: Host, claimed: ClaimedRun, hold: Hold): Promise<Outcome> {
+  const { core, config, sandbox, seats } = host;
+  const { run, claim } = claimed;
+  const { log } = hold;
   const secrets = openSecrets(core.vault, claimed.secrets);
   const token = newToken('ozr');
-  const redactor = createRedactor([...Object.values(secrets), ...credentialsIn(config.agentEnv), token]);
   const launch = agentLaunch(config, {
     ...config.agentEnv,
     ...secrets,
     OZ_API_BASE_URL: `${host.publicUrl}/api/v1`,
     OZ_API_KEY: token,
   });
-  const transcript = createTranscript(redactor, await lastEventNumber(core.db, run.id));
-  const workspace = await createWorkspace(host.dataDir, run.id);
+  const [lastEvent, lastTurn] = await Promise.all([
+    lastEventNumber(core.db, run.id),
+    findLastTurnOfExecutor(core.db, run),
+  ]);
+  const seat = await seats.take(claimed, lastTurn);
+  const { workspace } = seat;
+  const redactor = createRedactor([
+    ...[...seat.secrets.values()].flatMap((secret) => Object.values(openSecrets(core.vault, [secret]))),
+    ...credentialsIn(config.agentEnv),
+    token,
+    seat.session?.token ?? '',
+  ]);
+  const transcript = createTranscript(redactor, lastEvent);
   const stopRecording = startRecorder(core, claim, transcript, log);
+  const stops = watchRun(hold.signal, config);
+  const job = { claimed, workspace, secrets, redactor, transcript, signal: stops.code, log };
 
-  const silence = setTimeout(() => {
-    if (transcript.hasRunningTool()) silence.refresh();
-    else
-      stopper.abort(
-        new RunFailure(
-          'ERROR',
-          `The agent was silent for ${formatDuration(config.silenceMs)}, and was stopped. Retry, or have the operator raise OZ_AGENT_SILENCE.`,
-        ),
-      );
-  }, config.silenceMs);
-
-  let agent: Agent | undefined;
-  try {
-    const code = await host.prepareCode({ claimed, workspace, secrets, redactor, transcript, signal, log });
-    silence.refresh();
-    const full = { ...launch, env: { ...launch.env, ...code.env }, read: [...(launch.read ?? []), ...code.read] };
-    agent = connectAgent(sandbox.start(workspace, full), redactor);
-    await until(signal, agent.open(code.cwd));
-    if (!(await markPrompted(core, claim, token))) return { state: 'CANCELLED' };
-    const prompting = agent.prompt(
-      [code.briefing, run.prompt].filter(Boolean).map((text) => ({ type: 'text', text })),
-      (update) => {
-        silence.refresh();
-        transcript.add(update);
-      },
-    );
-    const { stopReason, ...tokens } = await until(signal, prompting);
-    await persist(DATABASE_PATIENCE_MS, () => recordProgress(core, claim, tokens));
-    const said = transcript.finish();
-    const answer = [said, await code.publish(said)].filter(Boolean).join('\n\n');
-    return stopReason === 'end_turn'
-      ? { state: 'SUCCEEDED', answer }
-      : { state: 'FAILED', message: STOPPED_SHORT[stopReason], answer };
-  } catch (error) {
-    if (!(error instanceof RunFailure)) throw error;
-    return { state: error.state, message: redactor.redact(error.message), answer: transcript.finish() };
-  } finally {
-    clearTimeout(silence);
-    await agent?.stop();
-    await stopRecording();
-    await removeWorkspace(workspace.root).catch((err: unknown) => log.warn({ err }, 'could not remove a workspace'));
-  }
+  const outcome = await work({ ...job, host, seat, stops, launch, token }, hold).catch((error: unknown) =>
+    failureOf(error, log),
+  );
+  stops.close();
+  const cutShort = stops.code.aborted;
+  if (cutShort) await Promise.all([endSession(seat), sandbox.killAll(workspace)]);
+  // Preparing that was cut short leaves a checkout in a state that nobody knows.
+  if (!seat.lastRunId || (cutShort && !stops.prepared())) seats.discard(seat);
+  else seats.leave(seat);
+  await stopRecording();
+  return outcome.message ? { ...outcome, message: redactor.redact(outcome.message) } : outcome;
 }

@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import { mkdir, mkdtemp, rm } from 'node:fs/promises';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 
 /** The folders that one agent may write to, by their paths on the host. */
@@ -11,12 +11,19 @@ export interface Workspace {
   tmp: string;
 }
 
+/** Files that come with requests. The agent can only read it, so it can plant no link for the worker to write through. */
+export function contextFolder({ root }: Workspace): string {
+  return join(root, 'context');
+}
+
 export async function createWorkspace(dataDir: string, name: string): Promise<Workspace> {
-  const parent = join(dataDir, 'workspaces');
-  await mkdir(parent, { recursive: true, mode: 0o700 });
-  const root = await mkdtemp(join(parent, `${name}-`));
+  const prefix = join(dataDir, 'workspaces', `${name}-`);
+  await mkdir(dirname(prefix), { recursive: true, mode: 0o700 });
+  const root = await mkdtemp(prefix);
   const workspace = { root, work: join(root, 'work'), home: join(root, 'home'), tmp: join(root, 'tmp') };
-  await Promise.all([mkdir(workspace.work), mkdir(workspace.home), mkdir(workspace.tmp)]);
+  await Promise.all(
+    [workspace.work, workspace.home, workspace.tmp, contextFolder(workspace)].map((path) => mkdir(path)),
+  );
   return workspace;
 }
 

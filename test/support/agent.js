@@ -2,6 +2,7 @@
 //   say TEXT | think TEXT | drip TEXT (a character at a time) | json "TEXT" | repeat N "TEXT"
 //   sh COMMAND (a tool call, whose output it then says) | plan A, B | ask (for permission)
 //   blocks (says every block of the prompt) | cost USD | stop REASON | crash | fail | hang
+//   turn (says how many prompts this process has had) | todos A, B (a plan as a to-do tool call)
 // Any other prompt is echoed. The request is the prompt's last text block.
 // With --mute it never answers at all, and with --die it exits at once.
 import { exec } from 'node:child_process';
@@ -16,6 +17,7 @@ const send = (message) => process.stdout.write(`${JSON.stringify({ jsonrpc: '2.0
 const update = (fields) => send({ method: 'session/update', params: { sessionId: 's1', update: fields } });
 const say = (text, sessionUpdate = 'agent_message_chunk') => update({ sessionUpdate, content: { type: 'text', text } });
 let calls = 0;
+let turns = 0;
 let onReply;
 
 const steps = {
@@ -43,6 +45,11 @@ const steps = {
       .map((content, index) => ({ content, priority: 'medium', status: index ? 'pending' : 'in_progress' }));
     update({ sessionUpdate: 'plan', entries });
   },
+  todos(text) {
+    const todos = text.split(', ').map((content, index) => ({ content, status: index ? 'pending' : 'completed' }));
+    update({ sessionUpdate: 'tool_call', toolCallId: `call-${++calls}`, status: 'completed', rawInput: { todos } });
+  },
+  turn: () => say(`turn ${turns}`),
   async ask() {
     const options = ['reject_once', 'allow_once'].map((kind) => ({ kind, optionId: kind, name: kind }));
     send({
@@ -63,6 +70,7 @@ const steps = {
 };
 
 async function prompt({ prompt: blocks }) {
+  turns++;
   const request = blocks.findLast((block) => block.type === 'text').text;
   for (const step of request.split(' ;; ')) {
     const [, name, rest] = /^(\S*)\s?(.*)$/s.exec(step);

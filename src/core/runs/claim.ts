@@ -4,6 +4,7 @@ import { fromNow, json, now } from '../../db/sql.ts';
 import { type Change, type Core, change } from '../core.ts';
 import { announce } from '../deliveries/deliveries.ts';
 import { type Environment, getEnvironment } from '../environments/find.ts';
+import { isGuarded } from '../identities/find.ts';
 import { Refusal } from '../refusal.ts';
 import { askForApproval } from './approval.ts';
 import { auditRefusedRun } from './create.ts';
@@ -23,6 +24,8 @@ export interface ClaimedRun {
   run: Run;
   secrets: SealedSecret[];
   environment: Environment | undefined;
+  /** It runs as a guarded identity. */
+  guarded: boolean;
 }
 
 /** A conversation's runs go one at a time, oldest first. One that waits for approval holds nobody up. */
@@ -66,7 +69,8 @@ async function checkAndClaim(tx: Change, queued: Run, leaseMs: number): Promise<
     .returningAll()
     .executeTakeFirstOrThrow();
   await announce(tx, id);
-  return { claim: { id, claim }, run, secrets: grant.secrets, environment };
+  const guarded = attribution.identity !== undefined && isGuarded(attribution.identity);
+  return { claim: { id, claim }, run, secrets: grant.secrets, environment, guarded };
 }
 
 /** Takes a queued run, after checking its caller, identity and grant again. Gives nothing if it is not to start now. */

@@ -7,6 +7,12 @@ import { Refusal } from '../refusal.ts';
 import { identityOf } from './decide.ts';
 import type { Run } from './run.ts';
 
+declare module '../../db/schema.ts' {
+  interface Database {
+    conversationPlaces: { teamUid: string; place: string; conversationId: string };
+  }
+}
+
 /** By id it has to exist. By place it is begun if there is none. */
 export type ConversationRef = { id: string } | { place: string };
 
@@ -15,26 +21,34 @@ export async function findConversation(db: Db, teamUid: string, place: string): 
     .selectFrom('conversations')
     .select('id')
     .where((eb) => eb.and({ teamUid, place }))
+    .unionAll(
+      db
+        .selectFrom('conversationPlaces')
+        .select('conversationId as id')
+        .where((eb) => eb.and({ teamUid, place })),
+    )
     .executeTakeFirst();
   return row?.id;
 }
 
 /** Gives the conversation's id, and holds it so that its runs are committed in the order of their numbers. */
 export async function enterConversation(tx: Db, teamUid: string, ref: ConversationRef | undefined): Promise<string> {
-  if (ref && 'id' in ref) {
+  const known = ref && ('id' in ref ? ref.id : await findConversation(tx, teamUid, ref.place));
+  if (known !== undefined) {
     const found = await tx
       .selectFrom('conversations')
       .select('id')
-      .where((eb) => eb.and({ teamUid, id: storable(ref.id) }))
+      .where((eb) => eb.and({ teamUid, id: storable(known) }))
       .forNoKeyUpdate()
       .executeTakeFirst();
     if (!found) throw noSuchConversation();
     return found.id;
   }
+  const place = ref && 'place' in ref ? ref.place : null;
   const { id } = await tx
     .insertInto('conversations')
-    .values({ id: newId('conv'), teamUid, place: ref?.place })
-    .onConflict((conflict) => conflict.columns(['teamUid', 'place']).doUpdateSet({ place: ref?.place ?? null }))
+    .values({ id: newId('conv'), teamUid, place })
+    .onConflict((conflict) => conflict.columns(['teamUid', 'place']).doUpdateSet({ place }))
     .returning('id')
     .executeTakeFirstOrThrow();
   return id;
@@ -52,6 +66,16 @@ export async function settleConversation(db: Db, run: Run, place: string): Promi
     .set({ place })
     .where('id', '=', run.conversationId)
     .where('place', 'is', null)
+    .execute();
+}
+
+/** Lets the run's conversation go on in one more place. Only for a place that nobody but the run's caller sees. */
+export async function extendConversation(db: Db, { teamUid, conversationId }: Run, place: string): Promise<void> {
+  if (await findConversation(db, teamUid, place)) return;
+  await db
+    .insertInto('conversationPlaces')
+    .values({ teamUid, place, conversationId })
+    .onConflict((conflict) => conflict.doNothing())
     .execute();
 }
 
