@@ -1,4 +1,5 @@
 import type { ConversationsHistoryResponse } from '@slack/web-api';
+import { z } from 'zod';
 import { RetryLater } from '../core/retry-policy.ts';
 import type { Message } from './blocks.ts';
 import { tolerate } from './client.ts';
@@ -46,7 +47,7 @@ async function findSent(
     };
     const { conversations } = slack.client;
     const page = await slack
-      .paced('history', () =>
+      .paced(threadTs ? 'conversations.replies' : 'conversations.history', () =>
         threadTs ? conversations.replies({ ...query, ts: threadTs }) : conversations.history(query),
       )
       .catch(tolerate(...CANNOT_POST, 'thread_not_found'));
@@ -90,6 +91,13 @@ async function sendOnce(
   }
 }
 
+const postMetadata = z.object({ event_type: z.literal(EVENT_TYPE), event_payload: z.object({ key: z.string() }) });
+
+/** The key that a message was posted with. Check first that it is ours. */
+export function postKeyOf({ metadata }: { metadata?: unknown }): string | undefined {
+  return postMetadata.safeParse(metadata).data?.event_payload.key;
+}
+
 /** Gives the message's `ts`. `key` tells it from every other message of ours. */
 export function postOnce(slack: Slack, spot: Spot, log: AttemptLog, key: string, message: Message): Promise<string> {
   const { channel, threadTs } = spot;
@@ -97,7 +105,7 @@ export function postOnce(slack: Slack, spot: Spot, log: AttemptLog, key: string,
   return sendOnce(slack, spot, log, {
     key,
     limit: `chat.postMessage:${channel}`,
-    matches: (posted) => (posted.metadata?.event_payload as { key?: unknown } | undefined)?.key === key,
+    matches: (posted) => postKeyOf(posted) === key,
     send: async () =>
       (await slack.client.chat.postMessage({ channel, thread_ts: threadTs, metadata, ...NO_UNFURLS, ...message })).ts,
   });

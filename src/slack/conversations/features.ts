@@ -1,6 +1,10 @@
 import type { CommandTable, Feature } from '../feature.ts';
 import type { Slack } from '../slack.ts';
+import { botScreens } from './bot-screens.ts';
+import { botRefusals } from './from-bot.ts';
+import { messages } from './messages.ts';
+import { openButton } from './open-button.ts';
 
-export function conversationFeatures(_slack: Slack, _table: CommandTable): Feature[] {
-  return [];
+export function conversationFeatures(slack: Slack, table: CommandTable): Feature[] {
+  return [messages(slack, table), openButton(slack, table), botRefusals(slack), botScreens(slack)];
 }

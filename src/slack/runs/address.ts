@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { tolerate } from '../client.ts';
 import type { Origin } from '../reply.ts';
 import type { Slack } from '../slack.ts';
+import { remembering } from './memory.ts';
 
 export const SLACK_DELIVERY = 'slack';
 
@@ -20,16 +21,23 @@ export function threadPlace(channel: string, threadTs: string): string {
   return `slack:${channel}:${threadTs}`;
 }
 
-/** Where the answer to a request from `origin` goes, and whether the run is private. */
-export async function locate(
-  slack: Slack,
-  { user, channel, threadTs }: Origin,
-): Promise<{ address: Address; private: boolean }> {
-  if (!channel) return { address: { user }, private: true };
+/** Where a run's answer goes, and whether the run is private. */
+export interface Place {
+  address: Address;
+  private: boolean;
+}
+
+/** Briefly, since a channel can become private or shared. */
+const channelInfo = remembering(10_000, async (slack, channel) => {
   const found = await slack
     .paced('conversations.info', () => slack.client.conversations.info({ channel }))
     .catch(tolerate('channel_not_found', 'access_denied', 'missing_scope'));
-  const info = found?.channel;
+  return found?.channel;
+});
+
+export async function locate(slack: Slack, { user, channel, threadTs }: Partial<Origin>): Promise<Place> {
+  if (!channel) return { address: { user }, private: true };
+  const info = await channelInfo(slack, channel);
   // What the bot can't see is a private channel, or other people's DM.
   if (!info) return { address: { user, detour: 'closed' }, private: true };
   if (info.is_ext_shared || info.is_pending_ext_shared) return { address: { user, detour: 'shared' }, private: true };

@@ -2,6 +2,7 @@ import { toRunRequest } from '../../commands/to-request.ts';
 import { listIdentityNames } from '../../core/identities/find.ts';
 import { Refusal } from '../../core/refusal.ts';
 import { cancelRun } from '../../core/runs/cancel.ts';
+import { findConversation } from '../../core/runs/conversations.ts';
 import { auditRefusedRun } from '../../core/runs/create.ts';
 import { listRuns, viewRun } from '../../core/runs/find.ts';
 import { retryRun } from '../../core/runs/retry.ts';
@@ -10,7 +11,7 @@ import { listOf } from '../../util/text.ts';
 import { notice } from '../blocks.ts';
 import type { Ask, Feature } from '../feature.ts';
 import type { Slack } from '../slack.ts';
-import { locate, SLACK_DELIVERY } from './address.ts';
+import { locate, SLACK_DELIVERY, threadPlace } from './address.ts';
 import { deliverRun } from './deliver.ts';
 import { startRun } from './start.ts';
 import { statusView } from './status-view.ts';
@@ -61,13 +62,15 @@ export function runCommands(slack: Slack): Feature {
           throw new Refusal('invalid', 'Say which run: `/oz retry RUN`. Its id is on its status message.');
         const run = await viewRun(db, member, command.run);
         // A private run's prompt must not turn up wherever the command is typed.
-        const place = await locate(slack, run.private ? { user: origin.user } : origin);
+        const here = origin.channel && origin.threadTs && threadPlace(origin.channel, origin.threadTs);
+        const byDm = run.private && !(here && (await findConversation(db, run.teamUid, here)) === run.conversationId);
+        const place = await locate(slack, byDm ? { user: origin.user } : origin);
         await retryRun(core, member, run.id, {
           source: 'SLACK',
           requestKey,
           destinations: [{ kind: SLACK_DELIVERY, address: place.address }],
         });
-        return run.private ? notice('That run is private, so its retry answers by DM.') : undefined;
+        return byDm ? notice('That run is private, so its retry answers by DM.') : undefined;
       },
     },
   };

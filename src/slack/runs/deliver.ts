@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { Deliverer, Delivery } from '../../core/deliveries/deliver.ts';
 import { takeToken } from '../../core/rate-limit.ts';
 import { PermanentFailure } from '../../core/retry-policy.ts';
-import { settleConversation } from '../../core/runs/conversations.ts';
+import { extendConversation, settleConversation } from '../../core/runs/conversations.ts';
 import { readRunText } from '../../core/runs/files.ts';
 import { hasEnded, type Run, WORKING_STATES } from '../../core/runs/run.ts';
 import { splitAnswer } from '../answer.ts';
@@ -92,7 +92,9 @@ async function show(slack: Slack, run: Run, address: Address, ledger: Ledger): R
     // What a retry finds was posted with an older state.
     const retried = ledger.open !== undefined;
     const ts = await postOnce(slack, { channel, threadTs: address.threadTs }, ledger, `${run.id}:status`, view);
-    await settleConversation(slack.core.db, run, threadPlace(channel, address.threadTs ?? ts));
+    const place = threadPlace(channel, address.threadTs ?? ts);
+    await settleConversation(slack.core.db, run, place);
+    if (!address.channel) await extendConversation(slack.core.db, run, place);
     status = { channel, ts, shown: retried ? '' : shown, at: Date.now() };
     await ledger.save({ status, attempt: undefined });
   }
