@@ -3,6 +3,7 @@ import { html } from 'hono/html';
 import { type AuditEntry, listAudit } from '../core/audit/audit.ts';
 import type { Member } from '../core/caller.ts';
 import type { Page } from '../core/page.ts';
+import { findMemberNames } from '../core/teams/members.ts';
 import type { Db } from '../db/connect.ts';
 import { shorten } from '../util/text.ts';
 import { sendCsv } from './csv.ts';
@@ -14,6 +15,7 @@ import type { WebEnv } from './site.ts';
 
 const PAGE_SIZE = 50;
 const EXPORT_BATCH = 1000;
+const USER_UID = /\buser_[0-9a-z]{16}\b/g;
 
 function describe(value: unknown): string {
   if (Array.isArray(value)) return value.map(describe).join(', ') || 'none';
@@ -24,11 +26,14 @@ function describe(value: unknown): string {
     .join(' ');
 }
 
-function details({ detail }: AuditEntry): Content {
+function details({ detail }: AuditEntry, names: Map<string, string>): Content {
   return Object.entries(detail).map(([name, value]) => {
-    const text = shorten(describe(value), 400);
+    const text = shorten(
+      describe(value).replace(USER_UID, (uid) => names.get(uid) ?? uid),
+      400,
+    );
     const shown = /^run_\w+$/.test(text) ? html`<a href="runs/${text}">${text}</a>` : sentences(text);
-    return html`<small><span class="muted">${name}</span> <bdi>${shown}</bdi></small>`;
+    return html`<small><span class="muted">${name}:</span> <bdi>${shown}</bdi></small>`;
   });
 }
 
@@ -51,11 +56,13 @@ export function auditRoutes(db: Db): Hono<WebEnv> {
     .get('/', async (c) => {
       const before = countParam(c, 'before');
       const { items, next } = await listAudit(db, c.var.member, { limit: PAGE_SIZE, before });
+      const mentioned = JSON.stringify(items.map(({ detail }) => detail)).match(USER_UID);
+      const names = await findMemberNames(db, c.var.member.teamUid, [...new Set(mentioned)]);
       const rows = items.map((entry) => [
         html`<code>${entry.action}</code> <bdi>${entry.subject}</bdi>`,
         html`<bdi title="${entry.actor}">${entry.actorName}</bdi>`,
         moment(entry.at),
-        details(entry),
+        details(entry, names),
       ]);
       const lead = 'Changes, approvals and refused runs, newest first. Only admins see this.';
       return showPage(

@@ -7,7 +7,7 @@ import { secretRoutes } from './agents/secrets.ts';
 import { skillRoutes } from './agents/skills.ts';
 import { assetRoutes } from './assets.ts';
 import { auditRoutes } from './audit.ts';
-import { showError } from './error-page.ts';
+import { noSuchPage, showError } from './error-page.ts';
 import { protections } from './protections.ts';
 import { runRoutes } from './runs/routes.ts';
 import { requireSession } from './session.ts';
@@ -20,7 +20,12 @@ const CLEAN_UP_MS = 10 * 60_000;
 export async function openWebDoor({ core, config, log }: Services): Promise<Door> {
   const { db } = core;
   const url = new URL(config.publicUrl);
-  const site: Site = { origin: url.origin, base: url.pathname.replace(/\/?$/, '/'), secure: url.protocol === 'https:' };
+  const site: Site = {
+    origin: url.origin,
+    base: url.pathname.replace(/\/?$/, '/'),
+    secure: url.protocol === 'https:',
+    hasSlack: config.slack !== undefined,
+  };
   const open = { assets: assetRoutes(), 'sign-in': signInRoutes(db), 'sign-out': signOutRoutes(db) };
   const forMembers = {
     runs: runRoutes(core),
@@ -38,7 +43,7 @@ export async function openWebDoor({ core, config, log }: Services): Promise<Door
   for (const [name, routes] of Object.entries({ ...open, ...forMembers })) {
     pages.use(`/${name}/*`, protect);
     if (name in forMembers) pages.use(`/${name}/*`, requireSession(db));
-    pages.route(`/${name}`, routes);
+    pages.route(`/${name}`, routes).all(`/${name}/*`, noSuchPage);
   }
 
   return {

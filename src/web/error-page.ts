@@ -4,7 +4,7 @@ import { HTTPException } from 'hono/http-exception';
 import type { ContentfulStatusCode } from 'hono/utils/http-status';
 import { Refusal, type RefusalCode } from '../core/refusal.ts';
 import type { Logger } from '../util/log.ts';
-import { showCard } from './layout.ts';
+import { showCard, showPage } from './layout.ts';
 import { sentences } from './parts.ts';
 import type { WebEnv } from './site.ts';
 
@@ -20,6 +20,10 @@ const REFUSALS: Record<RefusalCode, Problem> = {
   outage: [503, 'Not available'],
 };
 
+export function noSuchPage(): never {
+  throw new Refusal('not_found', 'There is no page at this address. Check it for a slip.');
+}
+
 export function showError(log: Logger): ErrorHandler<WebEnv> {
   function explain(error: Error, path: string): [...Problem, message: string] {
     if (error instanceof Refusal) return [...REFUSALS[error.code], error.message];
@@ -34,6 +38,7 @@ export function showError(log: Logger): ErrorHandler<WebEnv> {
   return (error, c) => {
     const [status, title, message] = explain(error, c.req.routePath);
     const body = html`<h1>${title}</h1><p>${sentences(message)}</p><p><a href="runs">Go to the runs</a></p>`;
-    return showCard(c, title, body, status);
+    if (!c.var.member) return showCard(c, title, body, status);
+    return showPage(c, title, html`<div class="card stack">${body}</div>`, status);
   };
 }

@@ -25,7 +25,12 @@ function whole(c: WebContext, title: string, body: Html): Html {
 }
 
 /** A page for a member, under the bar of sections. */
-export function showPage(c: WebContext, title: string, body: Html): Response | Promise<Response> {
+export function showPage(
+  c: WebContext,
+  title: string,
+  body: Html,
+  status: ContentfulStatusCode = 200,
+): Response | Promise<Response> {
   const { member } = c.var;
   const current = c.req.path.split('/')[1];
   const links = SECTIONS.filter((name) => name !== 'Audit' || member.admin).map((name) => {
@@ -41,7 +46,7 @@ export function showPage(c: WebContext, title: string, body: Html): Response | P
       </form>
     </header>
     <main id="main">${body}</main>`;
-  return c.html(whole(c, title, framed));
+  return c.html(whole(c, title, framed), status);
 }
 
 /** A page of a few lines that needs no session. */

@@ -17,12 +17,14 @@ function ownPage(path: unknown): string | undefined {
   return typeof path === 'string' && /^[a-z]+([/?][!-~]{0,1000})?$/.test(path) ? path : undefined;
 }
 
-function waysIn(next: string | undefined, problem?: string): Html {
+function waysIn(c: WebContext, next: string | undefined, problem?: string): Html {
+  const byLink = html`<p>Type <code>/oz web</code> in Slack, and open the link in this browser.
+      ${next && next !== 'runs' && "You'll land on the page that you asked for."}</p>
+    <p class="divider">or</p>`;
+  const byKey = html`<p>The operator makes you a key with <code>ozbot admin key create --user EMAIL</code>.</p>`;
   return html`<h1>Sign in</h1>
     ${problem && html`<p class="note bad" role="alert">${sentences(problem)}</p>`}
-    <p>Type <code>/oz web</code> in Slack, and open the link in this browser.
-      ${next && next !== 'runs' && 'It brings you to the page that you asked for.'}</p>
-    <p class="divider">or</p>
+    ${c.var.site.hasSlack ? byLink : byKey}
     <form method="post" action="sign-in" class="stack">
       <input type="hidden" name="next" value="${next}">
       <label>Personal API key
@@ -45,7 +47,7 @@ function confirmation(member: Member, token: string): Html {
 
 function showRefusal(c: WebContext, error: unknown, next?: string): Response | Promise<Response> {
   if (!(error instanceof Refusal)) throw error;
-  return showCard(c, 'Sign in', waysIn(next, error.message), 401);
+  return showCard(c, 'Sign in', waysIn(c, next, error.message), 401);
 }
 
 async function endOwnSession(db: Db, c: WebContext): Promise<void> {
@@ -68,7 +70,7 @@ export function signInRoutes(db: Db): Hono<WebEnv> {
       }
       if (signedIn) return redirect(c, next ?? 'runs');
       if (next) writeCookie(c, 'oz_return', next, RETURN_MS);
-      return showCard(c, 'Sign in', waysIn(next));
+      return showCard(c, 'Sign in', waysIn(c, next));
     })
     .post('/', async (c) => {
       const form = new URLSearchParams(await c.req.text());

@@ -1,12 +1,14 @@
 import type { Context } from 'hono';
 import type { Member } from '../core/caller.ts';
 
-/** Where browsers reach the pages, from OZ_PUBLIC_URL. */
 export interface Site {
+  /** Where browsers reach the pages, from OZ_PUBLIC_URL. */
   origin: string;
   /** `/`, or the path that a proxy serves them under. Every address in a page is relative to it. */
   base: string;
   secure: boolean;
+  /** Without Slack, nobody can ask for a sign-in link. */
+  hasSlack: boolean;
 }
 
 export interface WebEnv {

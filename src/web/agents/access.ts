@@ -24,14 +24,16 @@ export async function readAccess(db: Db, viewer: Member, search?: string): Promi
   const names = new Map(members.map(({ userUid, name }) => [userUid, name]));
   return {
     identities,
-    namesOf: (userUids) => listOf(userUids.flatMap((uid) => names.get(uid) ?? []).sort(), 100) || 'no current member',
+    namesOf: (userUids) =>
+      listOf(userUids.flatMap((uid) => names.get(uid) ?? []).sort(), 100) || 'people who have left',
     keysOf: (identityUid) => keys.filter((key) => key.identityUid === identityUid),
   };
 }
 
 export function whoMayRun({ runnerUids, approverUids }: Identity, { namesOf }: Access): string {
   const runners = runnerUids ? `Only ${namesOf(runnerUids)}` : 'Every member';
-  if (approverUids) return `${runners}, with approval from one of: ${namesOf(approverUids)}`;
+  if (approverUids)
+    return `${runners}, after approval by ${approverUids.length > 1 ? 'one of ' : ''}${namesOf(approverUids)}`;
   return runnerUids ? runners : 'Every member, and team keys';
 }
 

@@ -19,7 +19,7 @@ const RECENT_RUNS = 10;
 function keyLine({ name, suffix, lastUsedAt, expiresAt }: ApiKey): Html {
   const expiry = expiresAt && html`, ${expiresAt.getTime() > Date.now() ? 'expires' : 'expired'} ${moment(expiresAt)}`;
   return html`<bdi>${name}</bdi> <code>…${suffix}</code>
-    <span class="muted">${lastUsedAt ? html`used ${ago(lastUsedAt)}` : 'never used'}${expiry}</span>`;
+    <small class="muted">${lastUsedAt ? html`Used ${ago(lastUsedAt)}` : 'Never used'}${expiry}</small>`;
 }
 
 function tags(identity: Identity): Html {

@@ -4,7 +4,7 @@ import { markdown } from './markdown.ts';
 
 type ToolEvent = Extract<RunEvent, { type: 'tool' }>;
 
-const STATUS_LABELS: Record<ToolEvent['status'], string> = { running: 'unfinished', completed: '', failed: 'failed' };
+const STATUS_LABELS: Record<ToolEvent['status'], string> = { running: 'running', completed: '', failed: 'failed' };
 
 /** What an entry says while it is folded. */
 export function wordsOf(event: RunEvent): string {

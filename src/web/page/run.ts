@@ -44,9 +44,11 @@ async function showAnswer(path: string): Promise<boolean> {
   return true;
 }
 
-/** True for a reader who has scrolled down to the end, and so wants to stay there as the page grows. */
+const transcriptEnd = (): number => find('#end').getBoundingClientRect().bottom;
+
+/** True for a reader who has scrolled down to the transcript's end, and so wants to stay there as it grows. */
 function isFollowing(): boolean {
-  return scrollY > 0 && scrollY + innerHeight >= document.documentElement.scrollHeight - 40;
+  return scrollY > 0 && transcriptEnd() > 0 && transcriptEnd() <= innerHeight + 1;
 }
 
 /** Fills in a run's answer and transcript, and keeps its page current until the run has settled. */
@@ -73,7 +75,7 @@ export async function followRun(page: HTMLElement): Promise<void> {
     if (update.settled && !settledBefore && !withheld) answered = await showAnswer(path);
     // A transcript of nothing but words would repeat the answer.
     section.hidden = after === 0 || (answered && onlyWords);
-    if (following) scrollTo(0, document.documentElement.scrollHeight);
+    if (following) find('#end').scrollIntoView({ block: 'nearest' });
     if (update.settled) break;
     if (!update.more) await pause(document.hidden ? ASK_UNSEEN_MS : ASK_EVERY_MS);
   }

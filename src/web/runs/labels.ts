@@ -1,5 +1,6 @@
 import { html } from 'hono/html';
 import { type Run, type RunSource, STATE_LABELS } from '../../core/runs/run.ts';
+import type { SeenRun } from '../../core/runs/visibility.ts';
 import { formatDuration } from '../../util/duration.ts';
 import { type Html, tag } from '../parts.ts';
 
@@ -15,8 +16,8 @@ export function stateLabel({ state }: Run): Html {
   return html`<span class="state ${state.toLowerCase()}">${STATE_LABELS[state]}</span>`;
 }
 
-export function runTags(run: Run): Html {
-  return html`${run.private && tag('Private')} ${run.dryRun && tag('Dry run')}`;
+export function runTags(run: SeenRun): Html {
+  return html`${run.private && !run.withheld && tag('Private')} ${run.dryRun && tag('Dry run')}`;
 }
 
 export function timeTaken({ startedAt, endedAt }: Run): string | undefined {

@@ -1,7 +1,7 @@
 import { html } from 'hono/html';
 import type { Member } from '../../core/caller.ts';
 import { mayCancel } from '../../core/runs/cancel.ts';
-import { type Artifact, executorOf, formatPrincipal, hasEnded, type PlanEntry } from '../../core/runs/run.ts';
+import { type Artifact, hasEnded, type PlanEntry } from '../../core/runs/run.ts';
 import type { SeenRun } from '../../core/runs/visibility.ts';
 import { formatCount, listOf } from '../../util/text.ts';
 import { type Content, dollars, facts, type Html, inline, lines, moment, outsideLink, sentences } from '../parts.ts';
@@ -51,7 +51,7 @@ function notes({ run, approvers }: RunScene): Content {
   const names = listOf(approvers.map(({ name }) => name));
   return [
     run.state === 'BLOCKED' &&
-      html`<p class="note warn">It starts once it is approved${names && ` by one of: ${names}`}.</p>`,
+      html`<p class="note warn">It starts once it is approved.${names && ` Who can approve it: ${names}.`}</p>`,
     run.statusMessage && html`<p class="note prose ${tone}">${sentences(run.statusMessage)}</p>`,
     run.artifacts.map(artifactNote),
   ];
@@ -67,11 +67,16 @@ function plan({ run }: RunScene): Content {
   return steps.length > 0 && section('Plan', html`<ol class="plan">${steps}</ol>`);
 }
 
+function currentStep({ run }: RunScene): Content {
+  if (hasEnded(run.state) || run.state === 'BLOCKED') return undefined;
+  return html`<p class="now">${run.step ?? (run.startedAt ? 'Working…' : 'Waiting for its turn…')}</p>`;
+}
+
 function grant({ run: { granted, withheld, prompt } }: RunScene): Content {
   if (withheld && !prompt) return undefined;
   const skills = granted.skills.map(
     ({ spec, commit }) =>
-      html`<code>${spec}</code> ${commit && html`<span class="muted" title="${commit}">at ${commit.slice(0, 10)}</span>`}`,
+      html`<code>${spec}</code> ${commit && html`<small class="muted" title="${commit}">Commit ${commit.slice(0, 12)}</small>`}`,
   );
   return [
     section('Secrets', inline(granted.secrets.map((name) => html`<code>${name}</code>`))),
@@ -102,7 +107,6 @@ function details({ run }: RunScene): Html {
       Ended: run.endedAt && moment(run.endedAt),
       'Retry of': run.retryOf && html`<a href="runs/${run.retryOf}">${run.retryOf}</a>`,
       Run: html`<code>${run.id}</code>`,
-      Executor: html`<code>${formatPrincipal(executorOf(run))}</code>`,
     }),
   );
 }
@@ -117,7 +121,7 @@ export function liveParts(scene: RunScene) {
     cancel: html`${!hasEnded(run.state) && mayCancel(viewer, run) && cancel}`,
     notes: html`${notes(scene)}`,
     changes: html`${diff && diffView(run.id, diff)}`,
-    step: html`${!hasEnded(run.state) && run.state !== 'BLOCKED' && html`<p class="now">${run.step ?? (run.startedAt ? 'Working' : 'Waiting for a worker')}</p>`}`,
+    step: html`${currentStep(scene)}`,
     plan: html`${plan(scene)}`,
     grant: html`${grant(scene)}`,
     usage: html`${usage(scene)}`,
@@ -179,6 +183,7 @@ export function runPage(scene: RunScene, conversationRuns: SeenRun[]): Html {
     <div class="course">
       <section class="stack" id="transcript" aria-label="Transcript" hidden><h2>Transcript</h2><div></div></section>
       ${part('step')}
+      <div id="end"></div>
       <noscript><p class="note plain">The answer and the transcript need JavaScript.</p></noscript>
     </div>
   </div>`;

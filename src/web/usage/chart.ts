@@ -49,7 +49,9 @@ export function usageChart(usage: DayUsage[], days: number, measure: Measure): H
   return html`<figure class="card stack">
     <figcaption class="spread">
       <h2>${label} by day</h2>
-      <ul class="legend"><li class="people">People</li><li class="identities">Team identities</li></ul>
+      <ul class="legend">
+        <li class="people"><span>People</span></li><li class="identities"><span>Team identities</span></li>
+      </ul>
     </figcaption>
     <div class="chart">
       <div class="scale" aria-hidden="true">${[top, top / 2, 0].map((value) => html`<span>${format(value)}</span>`)}</div>
