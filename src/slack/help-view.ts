@@ -1,18 +1,30 @@
 import { context, type Message, section } from './blocks.ts';
 
+const TOPICS = [
+  [
+    '*Start a run*',
+    '`/oz fix the build`  a Quick run: the agent acts as you, with your secrets',
+    "`/oz --as NAME ship v2`  it acts as one of the team's identities",
+    '`/oz`  opens a form. More flags: `--env NAME`  `--skill SPEC`  `--dry-run`',
+  ],
+  [
+    '*Follow it*',
+    'Mention me in its thread to follow up, or to say `stop`.',
+    '`/oz status`  `/oz cancel`  `/oz retry RUN`  `/oz runs [--as NAME] [--mine] [--state STATE]`',
+  ],
+  [
+    '*Manage*',
+    '`/oz identity`  `/oz secret`  `/oz key`  `/oz env`  `/oz schedule`, each with `list`, `create`, `edit` or `delete`',
+    '`/oz whoami`  `/oz skills`  `/oz usage`  `/oz web`',
+    'For admins: `/oz audit`  `/oz route`  `/oz bot`',
+  ],
+];
+
 export function helpView(): Message {
   return {
     text: 'How to use /oz',
     blocks: [
-      section(
-        [
-          '*Start a run*',
-          '`/oz fix the build`  a Quick run: the agent acts as you, with your secrets',
-          "`/oz --as NAME ship v2`  it acts as one of the team's identities",
-          '`/oz --dry-run …`  shows what a run would get, and starts no agent',
-        ].join('\n'),
-      ),
-      section(['*Follow it*', '`/oz status [RUN]`  `/oz cancel [RUN]`  `/oz retry RUN`  `/oz whoami`'].join('\n')),
+      ...TOPICS.map((lines) => section(lines.join('\n'))),
       context('Flags go before the task. To send a task that looks like a command, put `--` in front.'),
     ],
   };
