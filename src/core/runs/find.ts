@@ -1,7 +1,7 @@
-import type { SelectQueryBuilder } from 'kysely';
+import { type SelectQueryBuilder, sql } from 'kysely';
 import type { Db } from '../../db/connect.ts';
 import type { Database } from '../../db/schema.ts';
-import { containing } from '../../db/sql.ts';
+import { containing, json } from '../../db/sql.ts';
 import { shorten, storable } from '../../util/text.ts';
 import type { Actor } from '../caller.ts';
 import { type Page, toPage } from '../page.ts';
@@ -36,24 +36,52 @@ export interface RunFilter {
   states?: readonly RunState[];
   source?: RunSource;
   conversationId?: string;
-  /** Text in the title or prompt. */
+  environmentUid?: string;
+  createdAfter?: Date;
+  createdBefore?: Date;
+  updatedAfter?: Date;
+  /** Text in the title, the prompt or a skill's spec. */
   search?: string;
+  /** The full spec of a skill that the run was granted. */
+  skill?: string;
+  artifactType?: string;
+  /** Entries that the run's metadata has. */
+  metadata?: Record<string, string>;
 }
 
-export function filterRuns(db: Db, viewer: Actor, filter: RunFilter): SelectQueryBuilder<Database, 'runs', Run> {
-  const { search, states } = filter;
-  // A match would tell what a withheld prompt says.
-  let query = selectVisibleRuns(db, viewer, { withContent: Boolean(search) });
-  for (const column of ['executorUid', 'creatorUid', 'source', 'conversationId'] as const) {
+/** `withContent` leaves out the runs that would be withheld, for a caller that goes on to sort by what they say. */
+export function filterRuns(
+  db: Db,
+  viewer: Actor,
+  filter: RunFilter,
+  { withContent = false } = {},
+): SelectQueryBuilder<Database, 'runs', Run> {
+  const { search, states, skill, artifactType, metadata } = filter;
+  // A match would tell what a withheld run says.
+  let query = selectVisibleRuns(db, viewer, {
+    withContent: withContent || Boolean(search || skill || artifactType || metadata),
+  });
+  for (const column of ['executorUid', 'creatorUid', 'source', 'conversationId', 'environmentUid'] as const) {
     const value = filter[column];
     if (value) query = query.where(column, '=', storable(value));
   }
   if (states?.length) query = query.where('state', 'in', states);
-  if (search)
-    query = query.where((eb) =>
-      eb.or([eb('title', 'ilike', containing(search)), eb('prompt', 'ilike', containing(search))]),
-    );
+  if (filter.createdAfter) query = query.where('createdAt', '>=', nextMillisecond(filter.createdAfter));
+  if (filter.createdBefore) query = query.where('createdAt', '<', filter.createdBefore);
+  if (filter.updatedAfter) query = query.where('updatedAt', '>=', nextMillisecond(filter.updatedAfter));
+  if (skill) query = query.where(sql<boolean>`granted -> 'skills' @> ${json([{ spec: skill }])}`);
+  if (artifactType) query = query.where(sql<boolean>`artifacts @> ${json([{ type: artifactType }])}`);
+  if (metadata) query = query.where(sql<boolean>`metadata @> ${json(metadata)}`);
+  if (search) {
+    const texts = [sql`title`, sql`prompt`, sql`array_to_string(extra_skills, ' ')`];
+    query = query.where((eb) => eb.or(texts.map((text) => eb(text, 'ilike', containing(search)))));
+  }
   return query;
+}
+
+/** Postgres keeps microseconds and callers see milliseconds, so a run is not "after" the time that it shows. */
+function nextMillisecond(date: Date): Date {
+  return new Date(date.getTime() + 1);
 }
 
 /** Newest first. */
