@@ -6,6 +6,7 @@ import { identityRoutes } from './identities.ts';
 import { keyRoutes } from './keys.ts';
 import { listRunsRoute } from './list-runs.ts';
 import { runRoutes } from './runs.ts';
+import { scheduleRoutes } from './schedules.ts';
 import { secretRoutes } from './secrets.ts';
 import { listSkillsRoute } from './skills.ts';
 import { startRunRoutes } from './start-runs.ts';
@@ -15,6 +16,7 @@ import { whoamiRoute } from './whoami.ts';
 export const ROUTES_BY_TAG: Record<string, Route[]> = {
   runs: [...startRunRoutes, listRunsRoute, ...runRoutes, ...approvalRoutes],
   identities: identityRoutes,
+  schedules: scheduleRoutes,
   environments: [...environmentRoutes, listSkillsRoute],
   secrets: secretRoutes,
   keys: keyRoutes,

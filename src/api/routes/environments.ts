@@ -9,13 +9,13 @@ import {
 import { type Route, route } from '../route.ts';
 import { scopeSchema, timestamp, versionInput } from '../shapes.ts';
 
-export const environmentConfigSchema = z.object({
+const environmentConfigSchema = z.object({
   name: z.string(),
   github_repos: z.array(z.object({ owner: z.string(), repo: z.string() })),
   setup_commands: z.array(z.string()),
 });
 
-export function environmentConfigJson(environment: Environment): z.output<typeof environmentConfigSchema> {
+function environmentConfigJson(environment: Environment): z.output<typeof environmentConfigSchema> {
   return {
     name: environment.name,
     github_repos: environment.repos.map((fullName) => {

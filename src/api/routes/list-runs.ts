@@ -29,6 +29,7 @@ const runsQuery = z.strictObject({
   skill_spec: reference.optional().describe('The same as `skill`.'),
   environment_id: reference.optional(),
   conversation_id: reference.optional(),
+  schedule_id: reference.optional(),
   artifact_type: z.enum(['PLAN', 'PULL_REQUEST', 'SCREENSHOT', 'FILE']).optional(),
   created_after: timeInput.optional(),
   created_before: timeInput.optional(),
@@ -38,12 +39,14 @@ const runsQuery = z.strictObject({
 const position = z.object({ seq: z.int(), updatedMicros: z.int().optional(), title: z.string().optional() });
 
 function toFilter(query: z.output<typeof runsQuery>): RunFilter {
+  const { name, schedule_id } = query;
+  const metadata = { ...(name && { [CONFIG_NAME]: name }), ...(schedule_id && { schedule_id }) };
   return {
     states: query.state,
     creatorUid: query.creator,
     executorUid: query.executor,
     search: query.q,
-    metadata: query.name ? { [CONFIG_NAME]: query.name } : undefined,
+    metadata: name || schedule_id ? metadata : undefined,
     skill: query.skill ?? query.skill_spec,
     environmentUid: query.environment_id,
     conversationId: query.conversation_id,
@@ -67,8 +70,10 @@ export const listRunsRoute: Route = route(
     const { sort_by: by, sort_order: direction, limit } = query;
     const list = `runs ${by} ${direction}`;
     const after = readCursor(list, query.cursor, position);
-    const source = RUN_SOURCES.find((ours) => ours === query.source);
-    if (query.source && !source) return { runs: [], page_info: pageInfo(list, undefined) };
+    // Anyone can put a `schedule_id` in a run's metadata, so the source has to agree.
+    const asked = query.source ?? (query.schedule_id && 'SCHEDULED_AGENT');
+    const source = RUN_SOURCES.find((ours) => ours === asked);
+    if (asked && !source) return { runs: [], page_info: pageInfo(list, undefined) };
     const page = await sortRuns(core.db, caller, { ...toFilter(query), source }, { by, direction, limit, after });
     return { runs: page.items.map((run) => runJson(run, config.publicUrl)), page_info: pageInfo(list, page.next) };
   },

@@ -28,6 +28,7 @@ export const runSchema = runStateSchema.extend({
   trigger_url: z.string().optional(),
   conversation_id: z.string(),
   agent_config: agentConfigSchema,
+  schedule: z.object({ schedule_id: z.string(), schedule_name: z.string() }).optional(),
   metadata: z.record(z.string(), z.string()),
   request_usage: z.object({
     inference_cost: z.number().describe('In US dollars, as the agent reports it.'),
@@ -52,6 +53,7 @@ export const runSchema = runStateSchema.extend({
 
 export function runJson(run: SeenRun, publicUrl: string): z.output<typeof runSchema> {
   const { [CONFIG_NAME]: name, ...metadata } = run.metadata;
+  const scheduleId = run.source === 'SCHEDULED_AGENT' && metadata.schedule_id;
   const email = run.caller.kind === 'member' ? run.caller.email : null;
   return {
     ...runStateJson(run),
@@ -70,6 +72,7 @@ export function runJson(run: SeenRun, publicUrl: string): z.output<typeof runSch
     trigger_url: run.triggerUrl ?? undefined,
     conversation_id: run.conversationId,
     agent_config: { environment_id: run.environmentUid ?? undefined, skill_spec: run.extraSkills[0], name },
+    schedule: scheduleId ? { schedule_id: scheduleId, schedule_name: run.title } : undefined,
     metadata,
     request_usage: { inference_cost: run.costUsd, input_tokens: run.inputTokens, output_tokens: run.outputTokens },
     artifacts: run.artifacts

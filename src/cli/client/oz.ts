@@ -1,8 +1,10 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
 import { runProgram } from '../run-program.ts';
-import { addClientCommands } from './commands.ts';
+import { addApiCommands } from './api-commands.ts';
 
-const program = new Command('oz');
-addClientCommands(program);
+const program = new Command('oz')
+  .description("A client of ozbot's API. With a run's own token, `whoami` and `federate` work.")
+  .showHelpAfterError('Add --help to see how it is used.');
+addApiCommands(program);
 void runProgram(program);

@@ -1,0 +1,37 @@
+import { type Command, InvalidArgumentError } from 'commander';
+import { parseDuration } from '../../util/duration.ts';
+
+/** A command that calls the API. */
+export function call(parent: Command, usage: string, description: string, { isDefault = false } = {}): Command {
+  return parent.command(usage, { isDefault }).description(description).option('--json', 'print JSON');
+}
+
+/** The `list` of a group of commands, which the group's name alone also runs. */
+export function listCall(group: Command, description: string): Command {
+  return call(group, 'list', `${description} (the default)`, { isDefault: true });
+}
+
+/** For an option that may be repeated. Given only as "", it is an empty list. */
+export function collect(value: string, before: string[] = []): string[] {
+  return value === '' ? before : [...before, value];
+}
+
+export function count(text: string): number {
+  if (/^[1-9]\d{0,5}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('Give a whole number above zero.');
+}
+
+/** An unset shell variable must not turn into the default. */
+export function filled(text: string): string {
+  if (text.trim()) return text;
+  throw new InvalidArgumentError("It can't be empty.");
+}
+
+const CENTURY_MS = 36_500 * 86_400_000;
+
+/** In milliseconds. */
+export function duration(text: string): number {
+  const ms = parseDuration(text);
+  if (ms !== undefined && ms <= CENTURY_MS) return ms;
+  throw new InvalidArgumentError('Give a duration such as 15m, 12h or 90d.');
+}

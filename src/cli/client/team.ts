@@ -1,0 +1,103 @@
+import type { Command } from 'commander';
+import { formatDuration } from '../../util/duration.ts';
+import { formatCount, oneLine } from '../../util/text.ts';
+import { call, count } from './options.ts';
+import { type JsonOption, localTime, remark, report, table } from './output.ts';
+import { request, requestPages } from './request.ts';
+
+export interface Member {
+  uid: string;
+  display_name: string;
+  email: string | null;
+  admin: boolean;
+}
+
+interface Skills {
+  agents: { variants: { id: string; description: string }[] }[];
+  unread_repos: { repo: string; reason: string }[];
+}
+
+interface Usage {
+  executor: { type: string; display_name: string };
+  runs: number;
+  seconds: number;
+  input_tokens: number;
+  output_tokens: number;
+  cost_usd: number;
+}
+
+interface AuditEntry {
+  at: string;
+  actor_name: string;
+  action: string;
+  subject: string;
+}
+
+export const whoami = (): Promise<{ principal: string }> => request('GET', '/whoami');
+export const listMembers = (): Promise<{ members: Member[] }> => request('GET', '/members');
+
+export function addWhoamiCommand(program: Command): void {
+  call(program, 'whoami', 'print who the key acts as: user:UID or service_account:UID').action(
+    async (options: JsonOption) => {
+      const answer = await whoami();
+      report(options, answer, answer.principal);
+    },
+  );
+}
+
+async function showMembers(options: JsonOption): Promise<void> {
+  const answer = await listMembers();
+  const text = await table(answer.members, 'The team has no members.', {
+    UID: (member) => member.uid,
+    NAME: (member) => member.display_name,
+    EMAIL: (member) => member.email,
+    ROLE: (member) => (member.admin ? 'admin' : 'member'),
+  });
+  report(options, answer, text);
+}
+
+async function showSkills(options: JsonOption): Promise<void> {
+  const answer = await request<Skills>('GET', '/agent');
+  const skills = answer.agents.flatMap(({ variants }) => variants);
+  const text = await table(skills, "The repos of the team's environments hold no skills.", {
+    SPEC: (skill) => skill.id,
+    DESCRIPTION: (skill) => oneLine(skill.description, 60),
+  });
+  report(options, answer, text);
+  for (const { repo, reason } of answer.unread_repos) remark(`${repo} was left out. ${reason}`);
+}
+
+async function showUsage(options: JsonOption & { days: number }): Promise<void> {
+  const answer = await request<{ since: string; usage: Usage[] }>('GET', '/usage', { query: { days: options.days } });
+  const text = await table(answer.usage, `No run has ended since ${answer.since}.`, {
+    EXECUTOR: (row) => row.executor.display_name,
+    KIND: (row) => (row.executor.type === 'user' ? 'Quick runs' : 'identity'),
+    RUNS: (row) => formatCount(row.runs),
+    TIME: (row) => formatDuration(row.seconds * 1000),
+    TOKENS: (row) => formatCount(row.input_tokens + row.output_tokens),
+    COST: (row) => `$${row.cost_usd.toFixed(2)}`,
+  });
+  report(options, answer, text);
+}
+
+async function showAudit(options: JsonOption & { limit: number }): Promise<void> {
+  const page = await requestPages<'entries', AuditEntry>('/audit', 'entries', options.limit);
+  const text = await table(page.entries, 'The audit log is empty.', {
+    TIME: (entry) => localTime(entry.at),
+    ACTOR: (entry) => entry.actor_name,
+    ACTION: (entry) => entry.action,
+    SUBJECT: (entry) => oneLine(entry.subject, 60),
+  });
+  report(options, page, text);
+}
+
+export function addTeamCommands(program: Command): void {
+  call(program, 'skills', "list the skills in the team's repos").action(showSkills);
+  call(program, 'members', "list the team's members").action(showMembers);
+  call(program, 'usage', 'sum up runs by person and by identity')
+    .option('--days <n>', 'how far back', count, 30)
+    .action(showUsage);
+  call(program, 'audit', 'read the audit log, newest first (admins)')
+    .option('--limit <n>', 'how many entries', count, 50)
+    .action(showAudit);
+}
