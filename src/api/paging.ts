@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { Refusal } from '../core/refusal.ts';
+import { wholeNumber } from './shapes.ts';
 
 export const pageQuery = {
-  limit: z.coerce.number('has to be a number').int().min(1).max(500).default(20),
+  limit: wholeNumber(1, 500).default(20),
   cursor: z.string().max(2000).optional().describe("The last page's `next_cursor`."),
 };
 

@@ -9,6 +9,11 @@ export const timeInput = z.iso
   .datetime({ offset: true, error: 'has to be a time such as 2030-01-31T09:00:00Z' })
   .transform((text) => new Date(text));
 
+/** For a query parameter, which comes as text. */
+export function wholeNumber(least: number, most: number): z.ZodCoercedNumber {
+  return z.coerce.number(`has to be a whole number from ${least} to ${most}`).int().min(least).max(most);
+}
+
 /** Never empty: a script whose variable is unset must be refused, and not get the default. */
 export const reference = z.string().min(1, "can't be empty. Give it a value, or leave it out").max(500);
 

@@ -112,7 +112,10 @@ describe('bad input', () => {
           for (const value of fc.sample(odd, { seed: ++seed, numRuns: 5 })) {
             const { status } = await (schema
               ? bot.call(keys.admin, request, { ...base, [name]: value })
-              : bot.call(keys.admin, `${request}?${new URLSearchParams({ [name]: `${[value]}` })}`));
+              : bot.call(
+                  keys.admin,
+                  `${request}?${new URLSearchParams({ [name]: typeof value === 'string' ? value : JSON.stringify(value) })}`,
+                ));
             expect(status, `${request} with ${name} = ${JSON.stringify(value)}`).toBeLessThan(500);
           }
         }

@@ -9,7 +9,7 @@ import { viewRun } from '../../core/runs/find.ts';
 import { hasEnded, RUN_STATES, type Run } from '../../core/runs/run.ts';
 import type { Db } from '../../db/connect.ts';
 import { type Route, route } from '../route.ts';
-import { timestamp } from '../shapes.ts';
+import { timestamp, wholeNumber } from '../shapes.ts';
 import { runJson, runSchema } from './run-json.ts';
 
 const numbered = z.object({ seq: z.int(), at: timestamp });
@@ -59,8 +59,8 @@ export const runRoutes: Route[] = [
       path: '/agent/runs/{id}/transcript',
       summary: "Read a run's output, also while it runs",
       query: z.strictObject({
-        after: z.coerce.number().int().min(0).max(2_000_000_000).default(0).describe('The last `seq` that you have.'),
-        limit: z.coerce.number().int().min(1).max(1000).default(1000),
+        after: wholeNumber(0, 2_000_000_000).default(0).describe('The last `seq` that you have.'),
+        limit: wholeNumber(1, 1000).default(1000),
       }),
       response: z.object({
         run_id: z.string(),

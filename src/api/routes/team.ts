@@ -4,7 +4,7 @@ import { firstDay, type Usage, usageByExecutor } from '../../core/runs/usage.ts'
 import { listMembers } from '../../core/teams/members.ts';
 import { pageInfo, pageInfoSchema, pageQuery, readCursor } from '../paging.ts';
 import { type Route, route } from '../route.ts';
-import { principalJson, principalSchema, timestamp } from '../shapes.ts';
+import { principalJson, principalSchema, timestamp, wholeNumber } from '../shapes.ts';
 
 const memberSchema = z.object({
   uid: z.string(),
@@ -59,7 +59,7 @@ export const teamRoutes: Route[] = [
       method: 'GET',
       path: '/usage',
       summary: "Sum up ended runs by executor: a person's Quick runs, or an identity's runs",
-      query: z.strictObject({ days: z.coerce.number().int().min(1).max(3660).default(30) }),
+      query: z.strictObject({ days: wholeNumber(1, 3660).default(30) }),
       response: z.object({
         since: z.iso.date().describe('The first day that is counted, in UTC.'),
         usage: z.array(usageSchema.extend({ executor: principalSchema })),
