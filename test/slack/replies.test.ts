@@ -131,3 +131,52 @@ test('help and whoami answer the caller alone', async () => {
   expect(wordsOf(slack.botMessages(channel)[0])).toContain('--as NAME');
   expect(slack.botMessages(channel).map((message) => message.only_for)).toEqual([USERS.admin, USERS.admin]);
 });
+
+test('the status shows the plan, the current step and the time taken', async () => {
+  const { channel } = await bot.start(slack.developer, 'todos Build, Ship ;; sh sleep 600');
+  await slack.waitFor(channel, /Working\* {2}· {2}\d+s[\s\S]*✓ Build\n○ Ship\nNow: sleep 600/);
+  await slack.developer.slash(channel, 'cancel');
+  await slack.waitFor(channel, /Cancelled by/);
+});
+
+test('code and package names in an answer reach Slack unchanged', async () => {
+  const answer = 'Install @scope/package:\n\n```sh\n**not bold** && a > b # [x](y)\n```';
+  const { channel } = await bot.start(slack.developer, `json ${JSON.stringify(answer)}`);
+  await slack.waitFor(channel, /Done/);
+  expect(inThread(channel)).toMatchObject([{ blocks: [{ type: 'markdown', text: answer }] }]);
+});
+
+test('an answer that Slack will never take goes as a file, or else as a link, and the status moves on', async () => {
+  const refuseAnswer = () => slack.failNext('chat.postMessage', { error: 'invalid_blocks' }, (args) => args.thread_ts);
+  refuseAnswer();
+  const filed = await bot.start(slack.developer, 'say odd');
+  await slack.waitFor(filed.channel, /Done/);
+  expect(inThread(filed.channel).map(({ files }) => String(slack.workspace.files.get(files[0].id).body))).toEqual([
+    'odd',
+  ]);
+
+  refuseAnswer();
+  slack.failNext('files.getUploadURLExternal', { error: 'file_uploads_disabled' });
+  const linked = await bot.start(slack.developer, 'say odd');
+  await slack.waitFor(linked.channel, /Done/);
+  expect(inThread(linked.channel).map(wordsOf)).toEqual([expect.stringContaining(`/runs/${linked.id}|`)]);
+  // These refusals were staged, and are no fault of the bot's.
+  for (const call of slack.calls.filter(({ error }) => error === 'invalid_blocks').slice(-2)) call.error = undefined;
+});
+
+test('an answer that has to be sent again is not overtaken by the next one in its thread', async () => {
+  const { channel, status } = await bot.start(slack.developer, 'say ready');
+  for (let n = 0; n < 2; n++) slack.failNext('chat.postMessage', 500, (args) => args.text === 'first');
+  for (const word of ['first', 'second'])
+    await slack.developer.say({ channel, threadTs: status.ts, text: `@oz say ${word}` });
+  await slack.waitFor(channel, /^second$/);
+  const answers = inThread(channel).map(wordsOf);
+  expect(answers.filter((words) => /^\w+$/.test(words))).toEqual(['ready', 'first', 'second']);
+});
+
+test('where the bot is thrown out of the channel during a run, the answer comes by DM', async () => {
+  const channel = slack.newChannel();
+  slack.failNext('chat.postMessage', { error: 'not_in_channel' }, (args) => args.text === 'rescued');
+  await slack.admin.slash(channel, 'say rescued');
+  await slack.waitFor(`D${USERS.admin.slice(1)}`, /^rescued$/);
+});

@@ -47,7 +47,8 @@ const steps = {
   },
   todos(text) {
     const todos = text.split(', ').map((content, index) => ({ content, status: index ? 'pending' : 'completed' }));
-    update({ sessionUpdate: 'tool_call', toolCallId: `call-${++calls}`, status: 'completed', rawInput: { todos } });
+    const toolCallId = `call-${++calls}`;
+    update({ sessionUpdate: 'tool_call', toolCallId, title: 'todos', status: 'completed', rawInput: { todos } });
   },
   turn: () => say(`turn ${turns}`),
   async ask() {

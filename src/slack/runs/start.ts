@@ -17,6 +17,14 @@ export interface Start {
   message?: SlackMessage;
 }
 
+/** A run is not held up for want of its link. */
+async function linkTo(slack: Slack, channel: string, ts: string): Promise<string | undefined> {
+  const found = await slack
+    .paced('chat.getPermalink', () => slack.client.chat.getPermalink({ channel, message_ts: ts }))
+    .catch(() => undefined);
+  return found?.permalink;
+}
+
 /** In a thread, the run joins that thread's conversation, and gets its messages and files as context. */
 export async function startRunAt(
   slack: Slack,
@@ -33,11 +41,16 @@ export async function startRunAt(
   if (!channel || !threadTs) return createRun(slack.core, caller, shown);
   const replayed = await findRunByRequest(slack.core.db, caller.teamUid, requestKey);
   if (replayed) return replayed;
+  const [context, link] = await Promise.all([
+    threadContext(slack, caller, { channel, threadTs }, message),
+    linkTo(slack, channel, message?.ts ?? threadTs),
+  ]);
   return createRun(slack.core, caller, {
+    triggerUrl: link,
     ...shown,
     conversation: { place: threadPlace(channel, threadTs) },
     inPlace: true,
-    context: [...(await threadContext(slack, caller, { channel, threadTs }, message)), ...(request.context ?? [])],
+    context: [...context, ...(request.context ?? [])],
   });
 }
 

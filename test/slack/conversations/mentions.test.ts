@@ -38,6 +38,7 @@ describe('a mention', () => {
       prompt: typed,
       executorName: 'Developer',
       private: false,
+      triggerUrl: expect.stringContaining(`/archives/${thread.channel}/p`),
     });
     const answer = await slack.waitFor(thread.channel, /You said/);
     expect(answer).toMatchObject({ thread_ts: thread.threadTs, blocks: [{ text: `You said: ${typed}` }] });
