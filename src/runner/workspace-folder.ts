@@ -2,7 +2,7 @@ import { mkdir, readdir, stat, utimes } from 'node:fs/promises';
 import { join } from 'node:path';
 import { newId } from '../core/ids.ts';
 import type { Logger } from '../util/log.ts';
-import { repeat } from '../util/repeat.ts';
+import { atMost, repeat } from '../util/repeat.ts';
 import { createWorkspace, removeWorkspace, type Workspace } from './workspace.ts';
 
 const PREFIX = 'worker';
@@ -10,6 +10,9 @@ const PREFIX = 'worker';
 const ABANDONED_LEASES = 10;
 /** For what is no worker's, such as the workspace of a `doctor` that was killed. */
 const STRAY_MS = 24 * 3_600_000;
+
+/** What a shutdown leaves after this long, the next worker removes. */
+const CLOSE_MS = 5000;
 
 /** One worker's workspaces. Several workers may share a data folder, and none uses another's. */
 export interface WorkspaceFolder {
@@ -49,8 +52,11 @@ export function openWorkspaceFolder(dataDir: string, leaseMs: number, log: Logge
     create: (name) => createWorkspace(dataDir, join(ownName, name)),
     remove: ({ root }) => void remove(root),
     async close() {
-      await Promise.all(stops.map((stop) => stop()));
-      await remove(own);
+      const stopped = Promise.all(stops.map((stop) => stop()));
+      await atMost(
+        CLOSE_MS,
+        stopped.then(() => remove(own)),
+      );
     },
   };
 }

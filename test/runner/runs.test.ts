@@ -2,25 +2,15 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { cancelRun } from '../../src/core/runs/cancel.ts';
-import { createRun } from '../../src/core/runs/create.ts';
 import { listEvents } from '../../src/core/runs/events.ts';
 import { saveSecret } from '../../src/core/secrets/manage.ts';
-import { botSettings, SCRIPTED_AGENT, startBot } from '../support/bot.ts';
+import { botSettings, SCRIPTED_AGENT } from '../support/bot.ts';
 import { needs } from '../support/needs.ts';
 import { processesWith } from '../support/processes.ts';
 import { runProgram, serve } from '../support/program.ts';
 import { startSlack, wordsOf } from '../support/slack.ts';
-import { dumpDatabase, scratchFolder, seedTeam } from '../support/store.ts';
-
-async function startTeamBot(settings) {
-  const bot = await startBot(settings);
-  const team = await seedTeam(bot.core);
-  const start = (prompt, caller = team.ada, more = {}) =>
-    createRun(bot.core, caller, { source: 'API', prompt, ...more });
-  return { ...bot, team, start, run: async (...args) => bot.waitForRun((await start(...args)).id) };
-}
-
-const marker = () => `sleep 7${String(Math.random()).slice(2, 9)}`;
+import { dumpDatabase, scratchFolder } from '../support/store.ts';
+import { marker, startTeamBot } from './team-bot.ts';
 
 describe('a run', () => {
   let bot;
