@@ -125,7 +125,7 @@ export function createTranscript(redactor: Redactor, lastSeq: number): Transcrip
     running.set(update.toolCallId, { event, output });
     if (known && event.title === tool.event.title && event.input === tool.event.input) return;
     record(event);
-    progress.step = event.title;
+    progress.step = plan ? null : event.title;
   }
 
   return {
