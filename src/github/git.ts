@@ -70,3 +70,15 @@ export async function listTree(git: Git, tree: string, flags: string[]): Promise
     return { path: record.slice(tab + 1), mode, type, sha, size: Number(size) || 0 };
   });
 }
+
+/** Those of `hashes` that the repository has. Anything that is not a hash is left out. */
+export async function presentIn(git: Git, hashes: string[]): Promise<string[]> {
+  const input = [...new Set(hashes)].flatMap((hash) => (/^[\da-f]{40}$/.test(hash) ? `${hash}\n` : [])).join('');
+  const answers = input && (await textOf(git(['cat-file', '--batch-check=%(objectname)'], { input })));
+  return answers.match(/^[\da-f]{40}$/gm) ?? [];
+}
+
+/** Standard input for a command that walks from `wanted` and leaves out all that `known` reach. */
+export function revisions(wanted: string[], known: string[]): string {
+  return [...wanted, ...known.map((hash) => `^${hash}`)].map((line) => `${line}\n`).join('');
+}

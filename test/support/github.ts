@@ -15,12 +15,15 @@ export async function startGitHub() {
   const { hub, settings, close } = await startGitHubStandIn(scratchFolder());
   const requests = [];
   let failing;
-  hub.faultFor = (request) => {
+  hub.faultFor = async (request) => {
     requests.push(request);
+    await github.onRequest?.(request);
     return failing?.pattern.test(request) && failing.times-- > 0 ? failing.fault : undefined;
   };
-  return {
+  const github = {
     hub,
+    /** Awaited before each request is answered. */
+    onRequest: undefined,
     settings,
     settingsWithoutApp: { GITHUB_URL: settings.GITHUB_URL, GITHUB_API_URL: settings.GITHUB_API_URL },
     /** Each as `METHOD /path`. */
@@ -47,4 +50,5 @@ export async function startGitHub() {
       failing = undefined;
     },
   };
+  return github;
 }

@@ -53,7 +53,7 @@ export interface Hub {
   /** A recursive listing is cut off after this many entries. */
   treeLimit: number;
   /** Called with each request, such as `GET /api/v3/user`. */
-  faultFor?(request: string): Fault | undefined;
+  faultFor?(request: string): Promise<Fault | undefined>;
   /** Called after a change to `repos` or `pulls`. */
   changed?(): void;
 }

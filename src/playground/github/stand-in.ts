@@ -34,7 +34,7 @@ export async function startGitHubStandIn(folder: string, preferredPort?: number)
   };
   const app = new Hono()
     .use(async (c, next) => {
-      const fault = hub.faultFor?.(`${c.req.method} ${c.req.path}`);
+      const fault = await hub.faultFor?.(`${c.req.method} ${c.req.path}`);
       if (fault === 'outage') refuse(503, 'Service Unavailable');
       if (fault === 'rate_limit') {
         refuse(c.req.path.startsWith('/api/') ? 403 : 429, 'API rate limit exceeded', {

@@ -3,14 +3,17 @@ import type { Core } from '../../core/core.ts';
 import type { GitHub } from '../../github/github.ts';
 import type { Sandbox } from '../sandbox.ts';
 import type { PrepareCode } from './job.ts';
+import { readState } from './state.ts';
 
-export function createPrepareCode(_core: Core, _config: Config, _github: GitHub, sandbox: Sandbox): PrepareCode {
-  return async ({ workspace }) => ({
-    cwd: sandbox.inside(workspace).work,
-    env: {},
-    read: [],
-    briefing: '',
-    fingerprint: '',
-    publish: async () => '',
-  });
+export function createPrepareCode(core: Core, config: Config, github: GitHub, sandbox: Sandbox): PrepareCode {
+  return async (job) => {
+    const { run, environment } = job.claimed;
+    const state = await readState(job.workspace);
+    if (environment || run.granted.skills.length > 0 || state.hasSkills) {
+      const [{ furnish }, client] = await Promise.all([import('./furnish.ts'), github.client()]);
+      return furnish({ ...job, core, config, sandbox, github: client, state });
+    }
+    const cwd = sandbox.inside(job.workspace).work;
+    return { cwd, env: {}, read: [], briefing: '', fingerprint: '', publish: async () => '' };
+  };
 }

@@ -1,0 +1,42 @@
+import { readRunText } from '../../core/runs/files.ts';
+import type { Run } from '../../core/runs/run.ts';
+import type { Db } from '../../db/connect.ts';
+import { findPatch, type Patch } from './patch.ts';
+
+/** What the same executor has done to one repo earlier in the conversation. */
+export interface History {
+  /** Whether any run could have pushed. */
+  hasRuns: boolean;
+  /** The branch of the latest pull request. */
+  branch: string | undefined;
+  /** The work that could not be pushed. */
+  readKept(): Promise<Patch | undefined>;
+}
+
+export async function readHistory(db: Db, run: Run): Promise<(repo: string) => History> {
+  const { teamUid, conversationId, executorType, executorUid } = run;
+  const earlier = await db
+    .selectFrom('runs')
+    .select(['id', 'state', 'environmentUid', 'artifacts', 'private', 'callerKey'])
+    .where((eb) => eb.and({ teamUid, conversationId, executorType, executorUid }))
+    .where('promptedAt', 'is not', null)
+    .orderBy('promptedAt', 'desc')
+    .execute();
+  // Someone else's private patch is theirs alone, even where both ran as one identity.
+  const readable = earlier.filter((one) => !one.private || one.callerKey === run.callerKey);
+  return (repo) => {
+    const madeBy = ({ artifacts }: Pick<Run, 'artifacts'>) => artifacts.filter((artifact) => artifact.repo === repo);
+    // A run that had the repo and succeeded with nothing to show has undone any patch before it.
+    const last = readable.find(
+      (one) => madeBy(one).length > 0 || (one.state === 'SUCCEEDED' && one.environmentUid === run.environmentUid),
+    );
+    return {
+      hasRuns: earlier.length > 0,
+      branch: earlier.flatMap(madeBy).find((artifact) => artifact.type === 'pull_request')?.branch,
+      async readKept() {
+        if (!last || !madeBy(last).some(({ type }) => type === 'patch')) return undefined;
+        return findPatch((await readRunText(db, last.id, 'diff')) ?? '', repo);
+      },
+    };
+  };
+}

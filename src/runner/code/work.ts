@@ -1,0 +1,64 @@
+import { type Git, presentIn, recordsOf, revisions, textOf } from '../../github/git.ts';
+import type { Checkout } from './checkout.ts';
+
+/** A checkout's files as they stand, whatever the agent has or has not committed. */
+export interface Work {
+  tree: string;
+  /** The mirror's commits that it builds on. There is more than one after a merge. */
+  parents: [string, ...string[]];
+  changed: boolean;
+  onBranch: boolean;
+  /** Of the agent's own commits, oldest first. */
+  subjects: string[];
+}
+
+export async function writeTree(git: Git): Promise<string> {
+  await git(['add', '--all']);
+  return textOf(git(['write-tree']));
+}
+
+/** Without the files that the setup commands changed and that nothing has changed since. */
+export async function snapshot({ git, state }: Checkout): Promise<string> {
+  const tree = await writeTree(git);
+  const { before, after = tree } = state.setup ?? {};
+  if (!before || before === after) return tree;
+  const touched = new Set(await recordsOf(git(['diff-tree', '-r', '-z', '--name-only', after, tree])));
+  const bySetup = (await git(['diff-tree', '-r', '-z', before, after])).toString();
+  const input = [...bySetup.matchAll(/:(\d+) \d+ (\w+) \w+ \w\0([^\0]+)\0/g)]
+    .flatMap(([, mode, hash, path = '']) => (touched.has(path) ? [] : `${mode} ${hash}\t${path}\0`))
+    .join('');
+  await git(['update-index', '-z', '--index-info'], { input });
+  return textOf(git(['write-tree']));
+}
+
+async function withoutAncestors(git: Git, commits: string[]): Promise<string[]> {
+  const distinct = [...new Set(commits)];
+  if (distinct.length < 2) return distinct;
+  const kept = await textOf(git(['merge-base', '--independent', ...distinct]));
+  return distinct.filter((commit) => kept.includes(commit));
+}
+
+export async function readWork(checkout: Checkout): Promise<Work> {
+  const { git, mirror, state, branch } = checkout;
+  const tree = await snapshot(checkout);
+  const heads = (await textOf(git(['rev-list', '--no-walk', '--ignore-missing', 'HEAD', 'MERGE_HEAD', '--'])))
+    .split('\n')
+    .filter(Boolean);
+  const input = revisions(heads, [state.base, ...Object.values(state.refs)]);
+  const walk = ['log', '--stdin', '--ignore-missing', '--boundary', '--reverse', '--format=%m%H %s'];
+  const lines = heads.join() === state.base ? [] : (await textOf(git(walk, { input }))).split('\n');
+  const boundary = lines.flatMap((line) => (line.startsWith('-') ? line.slice(1, 41) : []));
+  const onBranch = (await textOf(git(['branch', '--show-current']))) === branch.name;
+
+  const upstream = await withoutAncestors(
+    mirror.git,
+    await presentIn(mirror.git, [...heads, ...boundary].slice(0, 50)),
+  );
+  const builtOn = await withoutAncestors(mirror.git, onBranch || state.pushed ? [state.base, ...upstream] : upstream);
+  const [first = state.base, ...others] = state.pushed ? new Set([state.base, ...builtOn]) : builtOn;
+  // An agent that has only checked out some other commit, to look at it, has changed nothing.
+  const [sole = first, ...merged] = onBranch ? [first, ...others] : upstream;
+  const changed = merged.length > 0 || tree !== (await textOf(mirror.git(['rev-parse', `${sole}^{tree}`])));
+  const subjects = lines.flatMap((line) => (line.startsWith('-') ? [] : line.slice(42) || []));
+  return { tree, parents: [first, ...others], changed, onBranch, subjects };
+}

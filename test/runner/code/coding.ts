@@ -1,0 +1,51 @@
+import { createEnvironment } from '../../../src/core/environments/manage.ts';
+import { createRun } from '../../../src/core/runs/create.ts';
+import { readRunText } from '../../../src/core/runs/files.ts';
+import { saveSecret } from '../../../src/core/secrets/manage.ts';
+import { startBot } from '../../support/bot.ts';
+import { startGitHub } from '../../support/github.ts';
+import { seedTeam } from '../../support/store.ts';
+
+/** The scripted agent stays where it was started, whatever folder its session is for. */
+const INTO_PROJECT = 'for d in app*; do cd $d 2>/dev/null; break; done';
+
+/** A bot with the scripted agent and a GitHub. Ada has a personal token, and Ben has none. */
+export async function startCoding(overrides = () => ({})) {
+  const github = await startGitHub();
+  const bot = await startBot({ ...github.settings, ...overrides(github) });
+  const team = await seedTeam(bot.core);
+  const adaToken = github.addUser('ada', 'Ada Lovelace');
+  await saveSecret(bot.core, team.ada, { scope: 'personal', name: 'GITHUB_TOKEN', value: adaToken });
+  let count = 0;
+
+  const begin = (caller, prompt, request = {}) =>
+    createRun(bot.core, caller, { source: 'API', prompt: prompt.replace(/^sh /, `sh ${INTO_PROJECT}; `), ...request });
+  const finish = async ({ id }) => ({ ...(await bot.waitForRun(id)), diff: await readRunText(bot.db, id, 'diff') });
+  const ask = async (...args) => finish(await begin(...args));
+  return {
+    ...team,
+    bot,
+    github,
+    adaToken,
+    begin,
+    finish,
+    ask,
+    followUp: (earlier, prompt, request = {}) =>
+      ask(earlier.caller, prompt, { conversation: { id: earlier.conversationId }, ...request }),
+    /** A new repo, and a request's fields for an environment that has it. */
+    async project(files = { 'a.txt': 'one\n' }, { setupCommands = [], ...traits } = {}) {
+      const repo = `acme/app${++count}`;
+      await github.addRepo(repo, files, traits);
+      const { uid } = await createEnvironment(bot.core, team.admin, {
+        name: `env${count}`,
+        repos: [repo],
+        setupCommands,
+      });
+      return { repo, inIt: { environment: { uid } }, git: (...args) => github.git(repo, ...args) };
+    },
+    async stop() {
+      await bot.stop();
+      await github.close();
+    },
+  };
+}
