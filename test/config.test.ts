@@ -7,6 +7,12 @@ import { scratchFolder } from './support/store.ts';
 
 const CLEAN = 'PORT=4000\nSLACK_BOT_TOKEN=xoxb-1\n';
 
+function read(bytes) {
+  const path = join(scratchFolder(), '.env');
+  writeFileSync(path, bytes);
+  return loadEnv(path, {});
+}
+
 test.each([
   ['a byte-order mark and CRLF', Buffer.from(`\ufeff${CLEAN.replaceAll('\n', '\r\n')}`)],
   ['UTF-16, as PowerShell writes it', Buffer.from(`\ufeff${CLEAN.replaceAll('\n', '\r\n')}`, 'utf16le')],
@@ -14,10 +20,28 @@ test.each([
     'quotes, spaces and export',
     Buffer.from(' PORT = "4000" \nexport SLACK_BOT_TOKEN=\' xoxb-1 \' # the bot\nREDIS_URL=\n'),
   ],
+  [
+    'curled quotes and marks from a web page',
+    'PORT\u00a0=\u00a0“4000” # web\r\n\u200bSLACK_BOT_TOKEN=‘xoxb-1\u200b’\r\n',
+  ],
+  ['a comment in a Windows code page', Buffer.from(`# für das Team\n${CLEAN}`, 'latin1')],
 ])('a .env with %s reads like a clean one', (_, bytes) => {
-  const path = join(scratchFolder(), '.env');
-  writeFileSync(path, bytes);
-  expect(loadEnv(path, {})).toEqual({ PORT: '4000', SLACK_BOT_TOKEN: 'xoxb-1' });
+  expect(read(bytes)).toEqual({ PORT: '4000', SLACK_BOT_TOKEN: 'xoxb-1' });
+});
+
+test('a # within a value is kept, and a no-break space separates words', () => {
+  expect(read('A=pass#word # note\r\nB=agent\u00a0--acp\nC="x\nA=y#z"\nD=# none\n')).toEqual({
+    A: 'pass#word',
+    B: 'agent --acp',
+    C: 'x\nA=y#z',
+  });
+});
+
+test.each([
+  [Buffer.from('OZ_DATA_DIR=/srv/données\n', 'latin1'), /^OZ_DATA_DIR in .* Save the file as UTF-8/],
+  [Buffer.from(CLEAN, 'utf16le'), /Save the file as UTF-8/],
+])('a .env whose encoding would have to be guessed is refused', (bytes, message) => {
+  expect(() => read(bytes)).toThrow(message);
 });
 
 test.each([
