@@ -52,13 +52,17 @@ async function isPostgres(pid: number): Promise<boolean> {
   }
 }
 
+export function hasCluster(dataDir: string): boolean {
+  return existsSync(join(dataDir, 'postgres', 'PG_VERSION'));
+}
+
 export async function openCluster(dataDir: string): Promise<Cluster> {
   const folder = join(dataDir, 'postgres');
   const pidFile = join(folder, 'postmaster.pid');
   const logFile = join(folder, 'server.log');
   const programs = await findPrograms(dataDir);
   const password = await readOrCreate(join(dataDir, 'postgres.password'), () => randomBytes(24).toString('hex'));
-  if (!existsSync(join(folder, 'PG_VERSION'))) await initialise(programs, folder, password);
+  if (!hasCluster(dataDir)) await initialise(programs, folder, password);
 
   const version = (await readText(join(folder, 'PG_VERSION'))).trim();
   if (version !== MAJOR_VERSION) {

@@ -1,0 +1,51 @@
+import { loadEnv } from '../../config/env-file.ts';
+import { readConfig } from '../../config.ts';
+import { backUp, restore, STREAM } from '../../ops/backup.ts';
+import { keyFileOf } from '../../ops/key-file.ts';
+import { rotateMasterKey } from '../../ops/rotate-key.ts';
+import { createLogger } from '../../util/log.ts';
+import { formatCount, listOf } from '../../util/text.ts';
+import { withDatabase } from '../admin/session.ts';
+
+export interface Options {
+  json?: boolean;
+}
+
+const log = createLogger('error', process.stderr);
+
+export async function backupTo(file: string, { json }: Options): Promise<void> {
+  const { storage } = readConfig(loadEnv());
+  const { header, rows } = await backUp(storage, file, log);
+  const key = storage.masterKey || storage.databaseUrl ? 'OZ_MASTER_KEY' : keyFileOf(storage.dataDir);
+  const lines = [
+    `Wrote ${formatCount(rows)} rows to ${file === STREAM ? 'standard output' : file}.`,
+    `The master key (id ${header.masterKeys.join(', ')}) is not in it, and it can't be restored without. Keep a copy of ${key} somewhere else.`,
+  ];
+  const report = { file, rows, taken_at: header.takenAt, master_key_ids: header.masterKeys };
+  console[file === STREAM ? 'error' : 'log'](json ? JSON.stringify(report) : lines.join('\n'));
+}
+
+export async function restoreFrom(file: string, { json }: Options): Promise<void> {
+  const { header, rows, leftOut } = await restore(readConfig(loadEnv()).storage, file, log);
+  const lines = [
+    `Restored ${formatCount(rows)} rows, as they were at ${header.takenAt}.`,
+    ...(leftOut.length > 0 ? [`These tables are not ozbot's, and were left out: ${listOf(leftOut)}.`] : []),
+    'Runs that were waiting then will start with the first worker. Stop the original deployment before that.',
+  ];
+  console.log(json ? JSON.stringify({ rows, taken_at: header.takenAt, left_out: leftOut }) : lines.join('\n'));
+}
+
+export function rotateKey(options: Options): Promise<void> {
+  const config = readConfig(loadEnv());
+  return withDatabase(options, async ({ db, vault }) => {
+    const { keyId, reencrypted, oldKeyFiles } = await rotateMasterKey(db, vault, config);
+    const next =
+      oldKeyFiles.length > 0
+        ? `Make a new copy of ${keyFileOf(config.storage.dataDir)}. Earlier backups need the old key, which is now in ${listOf(oldKeyFiles)}.`
+        : 'You can now unset OZ_MASTER_KEY_PREVIOUS. Keep the old key for as long as you keep earlier backups.';
+    return {
+      json: { master_key_id: keyId, reencrypted, old_key_files: oldKeyFiles },
+      text: `Everything is encrypted under the master key ${keyId} (values changed: ${formatCount(reencrypted)}).\n${next}`,
+    };
+  });
+}

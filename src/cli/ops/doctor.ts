@@ -1,0 +1,21 @@
+import { loadEnv } from '../../config/env-file.ts';
+import { examine } from '../../doctor.ts';
+import type { Finding } from '../../ops/checks/finding.ts';
+import { createLogger } from '../../util/log.ts';
+import type { Options } from './actions.ts';
+
+const LABELS: Record<Finding['status'], string> = { ok: 'ok', warn: 'WARN', fail: 'FAIL', skip: '-' };
+
+/** Exits with 1 if a check fails. */
+export async function doctor({ json }: Options): Promise<void> {
+  const checks: ({ check: string } & Finding)[] = [];
+  await examine(loadEnv(), createLogger('silent'), (check, finding) => {
+    checks.push({ check, ...finding });
+    const head = LABELS[finding.status].padEnd(6) + check.padEnd(12);
+    if (!json) console.log(head + finding.message.replaceAll('\n', `\n${' '.repeat(head.length)}`));
+  });
+  const toMend = checks.filter(({ status }) => status === 'fail').map(({ check }) => check);
+  const verdict = toMend.length === 0 ? 'No check failed.' : `To mend: ${toMend.join(', ')}.`;
+  console.log(json ? JSON.stringify({ ok: toMend.length === 0, checks }) : `\n${verdict}`);
+  if (toMend.length > 0) process.exitCode = 1;
+}

@@ -1,0 +1,27 @@
+import { messageOf } from '../../util/errors.ts';
+import { atMost } from '../../util/repeat.ts';
+
+/** A `warn` or a `fail` says how to mend it. */
+export interface Finding {
+  status: 'ok' | 'warn' | 'fail' | 'skip';
+  message: string;
+}
+
+export const ok = (message: string): Finding => ({ status: 'ok', message });
+export const warn = (message: string): Finding => ({ status: 'warn', message });
+export const fail = (message: string): Finding => ({ status: 'fail', message });
+export const skip = (message: string): Finding => ({ status: 'skip', message });
+
+export const failed = (error: unknown): Finding => fail(messageOf(error));
+
+/** What `check` finds, or the failure `late` if it takes longer than `ms`. */
+export async function within(ms: number, late: string, check: Promise<Finding>): Promise<Finding> {
+  let finding = fail(late);
+  await atMost(
+    ms,
+    check.catch(failed).then((found) => {
+      finding = found;
+    }),
+  );
+  return finding;
+}
