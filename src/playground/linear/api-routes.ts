@@ -1,0 +1,89 @@
+import { randomBytes } from 'node:crypto';
+import { type Context, Hono } from 'hono';
+import { ZodError } from 'zod';
+import { createOperations } from './operations.ts';
+import type { Sender } from './sender.ts';
+import { ApiError, type Workspace } from './workspace.ts';
+
+const HOUR_MS = 3_600_000;
+const REQUESTS_AN_HOUR = 5000;
+const TOKEN_SECONDS = 30 * 86_400;
+
+export interface Call {
+  operation: string;
+  query: string;
+  variables: unknown;
+}
+
+export interface Api {
+  clientId: string;
+  clientSecret: string;
+  /** The tokens that are valid now. */
+  tokens: Set<string>;
+  /** What is left of the hour's requests, and when they are all back. */
+  allowance: { remaining: number; resetAt: number };
+  /** Stands around each call. It may throw an `ApiError`, or any other error for an outage. */
+  around(call: Call, answer: () => object): object;
+}
+
+export function apiRoutes(workspace: Workspace, sender: Sender, api: Api): Hono {
+  const operations = new Map(Object.entries(createOperations(workspace, sender)));
+  const isSignedIn = (c: Context): boolean =>
+    api.tokens.has(c.req.header('authorization')?.replace('Bearer ', '') ?? '');
+
+  function spend(c: Context): void {
+    if (api.allowance.resetAt <= Date.now())
+      api.allowance = { remaining: REQUESTS_AN_HOUR, resetAt: Date.now() + HOUR_MS };
+    const { remaining, resetAt } = api.allowance;
+    api.allowance.remaining = Math.max(0, remaining - 1);
+    c.header('x-ratelimit-requests-remaining', String(api.allowance.remaining));
+    c.header('x-ratelimit-requests-reset', String(resetAt));
+    if (remaining === 0) throw new ApiError('Rate limit exceeded', 'RATELIMITED', 400);
+  }
+
+  function answer(c: Context, { operation, variables }: Call): object {
+    if (!isSignedIn(c)) throw new ApiError('Authentication required, not authenticated', 'AUTHENTICATION_ERROR', 401);
+    spend(c);
+    const run = operations.get(operation);
+    if (!run) throw new ApiError(`The stand-in has no operation ${operation}.`, 'GRAPHQL_VALIDATION_FAILED', 400);
+    try {
+      return run(variables);
+    } catch (error) {
+      throw error instanceof ZodError
+        ? new ApiError(`Argument Validation Error: ${error.message}`, 'INVALID_INPUT')
+        : error;
+    } finally {
+      workspace.events.emit('change');
+    }
+  }
+
+  return new Hono()
+    .post('/oauth/token', async (c) => {
+      const form = await c.req.parseBody();
+      if (form.grant_type !== 'client_credentials' || !form.scope) return c.json({ error: 'invalid_request' }, 400);
+      if (form.client_id !== api.clientId || form.client_secret !== api.clientSecret) {
+        return c.json({ error: 'invalid_client' }, 400);
+      }
+      const token = `lin_oauth_${randomBytes(24).toString('hex')}`;
+      api.tokens.add(token);
+      return c.json({ access_token: token, token_type: 'Bearer', expires_in: TOKEN_SECONDS, scope: form.scope });
+    })
+    .post('/graphql', async (c) => {
+      const { query, variables } = await c.req.json<Omit<Call, 'operation'>>();
+      const call = { operation: /^\s*(?:query|mutation)\s+(\w+)/.exec(query)?.[1] ?? '', query, variables };
+      try {
+        return c.json({ data: api.around(call, () => answer(c, call)) });
+      } catch (error) {
+        if (!(error instanceof ApiError)) return c.text('Service Unavailable', 503);
+        return c.json(
+          { data: null, errors: [{ message: error.message, extensions: { code: error.code } }] },
+          error.status,
+        );
+      }
+    })
+    .get('/uploads/:id', (c) => {
+      if (!isSignedIn(c)) return c.text('Unauthorized', 401);
+      const upload = workspace.uploads.get(c.req.param('id'));
+      return upload ? c.body(upload.body, 200, { 'content-type': upload.mimeType }) : c.notFound();
+    });
+}
