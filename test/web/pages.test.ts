@@ -39,7 +39,7 @@ const everythingOf = (person, id) =>
   Promise.all(['', '/update', '/answer', '/changes.patch'].map((part) => person.get(`/runs/${id}${part}`)));
 
 const DIFF =
-  'diff --git a/a b.sql b/a b.sql\n--- a/a b.sql\n+++ b/a b.sql\n@@ -1,1 +1,2 @@\n--- old\n+-- new\n+select 1;\n';
+  '# o/r at 0123456789abcdef\ndiff --git a/a b.sql b/a b.sql\n--- a/a b.sql\n+++ b/a b.sql\n@@ -1,1 +1,2 @@\n--- old\n+-- new\n+select 1;\n';
 
 describe('a run', () => {
   test('shows who asked, acted and approved, its grant, plan, pull request, diff and usage', async () => {
@@ -67,7 +67,7 @@ describe('a run', () => {
       'Done: Tag the release',
       'Secrets TOKEN Skills o/r:SKILL.md Commit abc123',
       'Tokens 1,200 in, 34 out Cost $0.50 Counts for The team',
-      'a b.sql +2 −1',
+      'o/r at 0123456789ab a b.sql +2 −1',
     ]) {
       expect(words(page)).toContain(part);
     }

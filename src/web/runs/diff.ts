@@ -12,6 +12,8 @@ const OPEN_LINES = 150;
 type LineKind = 'hunk' | 'added' | 'removed' | 'same';
 
 interface FileDiff {
+  /** The heading of the repo's part, on its first file. */
+  repo?: string;
   name: string;
   added: number;
   removed: number;
@@ -25,12 +27,18 @@ const NOTEWORTHY = /^(new file|deleted file|rename |(old|new) mode|Binary files|
 function parse(diff: string): FileDiff[] {
   const files: FileDiff[] = [];
   let inHunks = false;
+  let repo: string | undefined;
   let room = MOST_LINES;
   for (const [line] of diff.matchAll(/[^\n]+/g)) {
+    if (line.startsWith('# ')) {
+      repo = line.slice(2).replace(/( at \w{12})\w+$/, '$1');
+      continue;
+    }
     if (line.startsWith('diff --git ')) {
       const name = line.slice(Math.max(line.lastIndexOf(' b/'), line.lastIndexOf('"b/'), 8) + 3).replace(/"$/, '');
-      files.push({ name: shorten(name, LINE_CHARACTERS), added: 0, removed: 0, lines: [], cut: false });
+      files.push({ repo, name: shorten(name, LINE_CHARACTERS), added: 0, removed: 0, lines: [], cut: false });
       inHunks = false;
+      repo = undefined;
       continue;
     }
     inHunks ||= line.startsWith('@@ ');
@@ -54,7 +62,8 @@ export function diffView(runId: string, diff: string): Html {
   let passed = 0;
   const folds = files.slice(0, MOST_FILES).map((file) => {
     passed += file.lines.length;
-    return html`<details class="fold" ${passed <= OPEN_LINES && !file.cut && 'open'}>
+    return html`${file.repo && html`<small class="muted">${file.repo}</small>`}
+    <details class="fold" ${passed <= OPEN_LINES && !file.cut && 'open'}>
       <summary><span class="name">${file.name}</span>${counts([file])}</summary>
       <pre class="diff">${file.lines.map(({ kind, text }) => html`<span class="${kind}">${text}</span>`)}</pre>
       ${file.cut && html`<p class="muted rest">The rest is in the download.</p>`}

@@ -1,5 +1,5 @@
 import { html } from 'hono/html';
-import { listIdentities } from '../../core/identities/find.ts';
+import { listIdentityLabels } from '../../core/identities/labels.ts';
 import type { RunFilter } from '../../core/runs/find.ts';
 import { type RunSource, type RunState, STATE_LABELS, WORKING_STATES } from '../../core/runs/run.ts';
 import { searchRuns } from '../../core/runs/search.ts';
@@ -87,13 +87,11 @@ export async function showRuns(db: Db, c: WebContext): Promise<Response> {
   const before = countParam(c, 'before');
   const [{ items, next, searchedBackTo }, identities, members] = await Promise.all([
     searchRuns(db, member, filter, { limit: PAGE_SIZE, before }),
-    listIdentities(db, member.teamUid),
+    listIdentityLabels(db, member.teamUid),
     listMembers(db, member.teamUid),
   ]);
 
-  const identityChoices = identities
-    .map(({ uid, name }): Choice => [uid, name])
-    .sort((a, b) => a[1].localeCompare(b[1]));
+  const identityChoices = identities.map(({ uid, name }): Choice => [uid, name]);
   const people = members.map(({ userUid, name }): Choice => [userUid, name]);
   const states = Object.entries(STATES).map(([word, all]): Choice => [word, STATE_LABELS[all.at(-1) ?? 'QUEUED']]);
   const sources = Object.entries(SOURCES).map(([word, each]): Choice => [word, SOURCE_LABELS[each]]);

@@ -39,7 +39,7 @@ function people({ run }: RunScene): Html {
 
 function artifactNote(artifact: Artifact): Html {
   if (artifact.type === 'patch') {
-    return html`<p class="note warn">The work on <b>${artifact.repo}</b> was not pushed, so it comes as a patch.
+    return html`<p class="note warn">The work on <b>${artifact.repo}</b> was kept as a patch, since it could not be pushed.
       ${sentences(artifact.reason)}</p>`;
   }
   const link = outsideLink(artifact.url, html`<b>${artifact.repo}#${artifact.number}</b>`);
