@@ -29,7 +29,7 @@ export function tag(label: string, tone: 'plain' | 'good' | 'warn' | 'bad' = 'pl
   return html`<span class="tag ${tone}">${label}</span>`;
 }
 
-export const NONE = html`<span class="muted">None</span>`;
+const NONE = html`<span class="muted">None</span>`;
 
 export function inline(items: Content[]): Html {
   return items.length > 0 ? html`<ul class="inline">${items.map((item) => html`<li>${item}</li>`)}</ul>` : NONE;
