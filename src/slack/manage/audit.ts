@@ -1,6 +1,7 @@
 import type { KnownBlock } from '@slack/types';
 import { type AuditEntry, listAudit } from '../../core/audit/audit.ts';
 import type { Member } from '../../core/caller.ts';
+import { listIdentities } from '../../core/identities/find.ts';
 import { listMembers } from '../../core/teams/members.ts';
 import { listOf, oneLine } from '../../util/text.ts';
 import { escapeText, type Message, section } from '../blocks.ts';
@@ -12,7 +13,7 @@ import { bold, dotted, finePrint, when } from './kit/words.ts';
 
 const PAGE_ACTION = 'audit_page';
 
-/** `names` turns the uids in a guard into people. */
+/** `names` turns uids into the people and identities that they stand for. */
 function describe(value: unknown, names: Map<string, string>): string {
   if (Array.isArray(value))
     return (
@@ -30,7 +31,7 @@ function row({ at, actorName, action, subject, detail }: AuditEntry, names: Map<
     .filter(([key]) => key !== 'uid')
     .map(([key, value]) => `${key.replace(/Uids$/, 's')}: ${oneLine(describe(value, names), 300)}`);
   return [
-    section(dotted(`\`${action}\` ${bold(subject)}`, `by ${escapeText(actorName)}`, when(at))),
+    section(dotted(`\`${action}\` ${bold(describe(subject, names))}`, `by ${escapeText(actorName)}`, when(at))),
     ...(details.length > 0 ? [finePrint(dotted(...details), 1000)] : []),
   ];
 }
@@ -38,6 +39,7 @@ function row({ at, actorName, action, subject, detail }: AuditEntry, names: Map<
 async function auditList(slack: Slack, member: Member, before?: number): Promise<Message> {
   const { db } = slack.core;
   const names = new Map((await listMembers(db, member.teamUid)).map(({ userUid, name }) => [userUid, name]));
+  for (const { uid, name } of await listIdentities(db, member.teamUid)) names.set(uid, name);
   return feedMessage({
     title: '*Audit log*',
     load: (range) => listAudit(db, member, range),
