@@ -35,16 +35,16 @@ function placeOf(view: { private_metadata?: string } | undefined): Place {
   return placeSchema.parse(JSON.parse(view?.private_metadata || '{}'));
 }
 
+/** Each list's first block is its title, which a header replaces here. */
 async function homeBlocks(slack: Slack, member: Member, { from, executorUid, before }: Place): Promise<KnownBlock[]> {
   const identities = await listIdentities(slack.core.db, member.teamUid);
   const identity = identities.find(({ uid }) => uid === executorUid);
   const filter = identity ? identityOption(identity) : executorUid === member.userUid ? ownRuns(member) : ALL_RUNS;
-  const page = { title: '*Recent runs*', executorUid: filter === ALL_RUNS ? undefined : executorUid, before };
+  const page = { title: 'Recent runs', executorUid: filter === ALL_RUNS ? undefined : executorUid, before };
   const runs = (await runList(slack, member, page, RUNS_ACTION)).blocks;
   return [
-    { type: 'header', text: plain('Agents') },
     context(
-      "A run acts as you (a Quick run) or as one of the team's identities, and gets only that one's secrets and skills.",
+      "A run acts as you (a Quick run) or as one of the team's identities, which decides its secrets and skills.",
     ),
     actions(
       button('Start a run', NEW_RUN_ACTION, 'new', 'primary'),
@@ -53,9 +53,10 @@ async function homeBlocks(slack: Slack, member: Member, { from, executorUid, bef
       verbButton('env', 'Environments', 'list'),
     ),
     { type: 'divider' },
-    ...identityList(member, identities, { from, pageAction: IDENTITIES_ACTION }).blocks,
+    { type: 'header', text: plain('Agent identities') },
+    ...identityList(member, identities, { from, pageAction: IDENTITIES_ACTION }).blocks.slice(1),
     { type: 'divider' },
-    ...runs.slice(0, 1),
+    { type: 'header', text: plain(page.title) },
     // Slack keeps what a menu shows for as long as its block keeps its id.
     {
       ...actions(searchMenu(FILTER_MENU, 'Filter by identity', filter), button('Refresh', REFRESH_ACTION, 'now')),

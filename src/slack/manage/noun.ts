@@ -25,7 +25,9 @@ export function verbButton(kind: Kind, label: string, verb: Verb | ItemVerb, id 
   return button(label, `${kind}_verb:${verb}`, `${verb}:${id}`, style);
 }
 
-export function verbMenu(kind: Kind, id: string, labels: [ItemVerb, string][]): Overflow {
+/** A menu of one item is a button. */
+export function verbMenu(kind: Kind, id: string, labels: [ItemVerb, string][]): Overflow | Button {
+  if (labels.length === 1 && labels[0]) return verbButton(kind, labels[0][1], labels[0][0], id);
   return {
     type: 'overflow',
     action_id: `${kind}_verb`,

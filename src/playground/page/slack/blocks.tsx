@@ -36,6 +36,7 @@ function BlockView({ block, surface, form }: Place & { block: Block }): VNode | 
         control={where}
         id={isInput ? `input-${blockId}` : undefined}
         label={block.label?.text}
+        optional={block.optional}
         entry={entry}
         onChange={change}
       />

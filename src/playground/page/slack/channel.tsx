@@ -8,6 +8,8 @@ import { useSession } from './session.ts';
 const EXAMPLES = [
   { text: '/oz fix the build', about: 'A Quick run: the agent acts as you' },
   { text: '/oz --as default ship v2', about: "It acts as one of the team's identities" },
+  { text: '/oz', about: 'The run form, with the Agent picker' },
+  { text: '/oz identity create', about: 'A new identity, with its own secrets and skills' },
   { text: '/oz whoami', about: 'What your runs would get' },
   { text: '/oz help', about: 'Everything else' },
 ];

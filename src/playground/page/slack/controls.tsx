@@ -11,6 +11,7 @@ export interface ControlProps {
   /** The id and text of its input block's label. */
   id?: string;
   label?: string;
+  optional?: boolean;
   entry: Entry;
   onChange(entry: Entry): void;
 }
@@ -26,7 +27,7 @@ function directoryOf({ type }: Element, screen: Screen): Option[] | undefined {
 
 const listOf = (entry: Entry): (string | Option)[] => (entry === null ? [] : [entry].flat());
 
-function Select({ element, control, id, label, entry, onChange }: ControlProps): VNode {
+function Select({ element, control, id, label, optional, entry, onChange }: ControlProps): VNode {
   const { screen, act } = useSession();
   const directory = directoryOf(element, screen);
   const many = takesMany(element);
@@ -56,6 +57,7 @@ function Select({ element, control, id, label, entry, onChange }: ControlProps):
     <Menu
       {...{ id, placeholder, chosen, many, overflow, load }}
       label={label ?? (overflow ? 'More actions' : placeholder)}
+      clearable={optional}
       onChange={change}
     />
   );

@@ -10,11 +10,14 @@ interface MenuProps {
   many: boolean;
   /** Shows as "⋯", without a search field. */
   overflow?: boolean;
+  /** Its one choice can be taken back. */
+  clearable?: boolean;
   load(query: string): Promise<Option[]>;
   onChange(chosen: Option[]): void;
 }
 
-export function Menu({ id, label, placeholder, chosen, many, overflow, load, onChange }: MenuProps): VNode {
+export function Menu(props: MenuProps): VNode {
+  const { id, label, placeholder, chosen, many, overflow, clearable, load, onChange } = props;
   const [query, setQuery] = useState<string>();
   const [options, setOptions] = useState<Option[]>();
   const root = useRef<HTMLDivElement>(null);
@@ -35,15 +38,30 @@ export function Menu({ id, label, placeholder, chosen, many, overflow, load, onC
     const closeOutside = (event: Event): void => {
       if (!root.current?.contains(event.target as Node)) setQuery(undefined);
     };
-    addEventListener('pointerdown', closeOutside);
-    return () => removeEventListener('pointerdown', closeOutside);
+    // On a click, since closing moves what is below, and a button that moves under the pointer misses its click.
+    addEventListener('click', closeOutside);
+    return () => removeEventListener('click', closeOutside);
   }, [open]);
 
+  useEffect(() => root.current?.querySelector('.popup')?.scrollIntoView({ block: 'nearest' }), [options]);
+
   const isChosen = (option: Option): boolean => chosen.some(({ value }) => value === option.value);
-  function pick(option: Option): void {
+  function choose(choice: Option[]): void {
     setQuery(undefined);
-    if (!many) onChange([option]);
-    else onChange(isChosen(option) ? chosen.filter(({ value }) => value !== option.value) : [...chosen, option]);
+    onChange(choice);
+  }
+
+  function pick(option: Option): void {
+    if (!many) choose([option]);
+    else choose(isChosen(option) ? chosen.filter(({ value }) => value !== option.value) : [...chosen, option]);
+  }
+
+  /** Left alone, these two keys would submit or close the modal around the menu. */
+  function onKeyDown(event: KeyboardEvent): void {
+    if (event.key !== 'Enter' && event.key !== 'Escape') return;
+    event.preventDefault();
+    if (event.key === 'Escape') setQuery(undefined);
+    else if (options?.[0]) pick(options[0]);
   }
 
   return (
@@ -74,6 +92,7 @@ export function Menu({ id, label, placeholder, chosen, many, overflow, load, onC
               aria-label="Search"
               placeholder="Search"
               value={query}
+              onKeyDown={onKeyDown}
               onInput={(event) => setQuery(event.currentTarget.value)}
             />
           )}
@@ -92,6 +111,11 @@ export function Menu({ id, label, placeholder, chosen, many, overflow, load, onC
             ))}
             {!options?.length && <p class="muted">{options ? 'Nothing found' : 'Loading…'}</p>}
           </div>
+          {clearable && chosen.length > 0 && (
+            <button type="button" class="clear" onClick={() => choose([])}>
+              Clear selection
+            </button>
+          )}
         </div>
       )}
     </div>

@@ -9,6 +9,7 @@ export function Modal({ view }: { view: View }): VNode {
   const dialog = useRef<HTMLDialogElement>(null);
   // What was typed belongs to a block and its action, and outlasts an update of the view that keeps both.
   const [typed, setTyped] = useState<Record<string, Entry>>({});
+  const [busy, setBusy] = useState(false);
   const inputs = view.blocks.flatMap(({ block_id: blockId = '', element }) =>
     element ? [{ blockId, key: `${blockId}/${element.action_id}` }] : [],
   );
@@ -31,6 +32,10 @@ export function Modal({ view }: { view: View }): VNode {
     );
   }, [view.hash]);
 
+  useEffect(() => {
+    if (!busy) dialog.current?.querySelector('.invalid')?.scrollIntoView({ block: 'nearest' });
+  }, [busy, JSON.stringify(view.errors)]);
+
   function close(event: Event): void {
     event.preventDefault();
     void act({ do: 'close' });
@@ -38,7 +43,8 @@ export function Modal({ view }: { view: View }): VNode {
 
   function submit(event: Event): void {
     event.preventDefault();
-    void act({ do: 'submit', entries });
+    setBusy(true);
+    void act({ do: 'submit', entries }).finally(() => setBusy(false));
   }
 
   return (
@@ -51,7 +57,7 @@ export function Modal({ view }: { view: View }): VNode {
             {view.close?.text ?? 'Close'}
           </button>
           {view.submit && (
-            <button type="submit" class="button primary">
+            <button type="submit" class="button primary" disabled={busy}>
               {view.submit.text}
             </button>
           )}

@@ -14,7 +14,11 @@ function angled(inner: string, screen: Screen): ComponentChildren {
   if (target.startsWith('@')) return <span class="mention">@{nameOf(screen, id)}</span>;
   if (target.startsWith('#'))
     return <span class="mention">#{screen.channels.find((channel) => channel.id === id)?.name ?? 'private'}</span>;
-  if (target.startsWith('!date')) return decode(label ?? '');
+  if (target.startsWith('!date'))
+    return new Date(Number(target.split('^')[1]) * 1000).toLocaleString([], {
+      dateStyle: 'medium',
+      timeStyle: 'short',
+    });
   if (target.startsWith('!')) return <span class="mention">@{id}</span>;
   return <Link href={decode(target)}>{decode(label ?? target)}</Link>;
 }

@@ -72,7 +72,7 @@ async function write({ slack, run, dossier, note }: Desk, letter: Letter, open: 
   const stage: Stage = open ? 'open' : { outcome: outcomeOf(run) };
   let { ts } = letter;
   if (!ts) {
-    if (!open && !letter.attempt) return;
+    if (!open && !letter.attempt) return note(letter, { shown: 'closed' });
     const first = open && dossier.files.length > 0 ? 'attaching' : stage;
     const key = `${run.id}:approval:${letter.round}`;
     ts = await postOnce(slack, { channel }, log(), key, approvalView(run, dossier, first));

@@ -40,9 +40,9 @@ export async function readDossier(db: Db, run: Run): Promise<Dossier> {
   const environment = run.environmentUid && (await findEnvironment(db, run.teamUid, { uid: run.environmentUid }));
   const facts = [
     environment
-      ? `Environment: ${environment.name} (${listOf(environment.repos, 5) || 'no repos'})`
+      ? `Environment: ${environment.name} (${listOf(environment.repos, 3) || 'no repos'})`
       : 'Environment: none',
-    `Secrets: ${listOf(run.granted.secrets, 10) || 'none'}`,
+    `Secrets: ${listOf(run.granted.secrets, 5) || 'none'}`,
   ];
 
   const skills = reveal(run.extraSkills.join(', '));

@@ -74,7 +74,7 @@ export function identityDetails(member: Member, identity: Identity, names: Map<s
   const people = (uids: string[]): string =>
     listOf(
       uids.map((uid) => names.get(uid) ?? uid),
-      30,
+      15,
     );
   const { uid, description, runnerUids, approverUids } = identity;
   const guard = [
@@ -91,7 +91,7 @@ export function identityDetails(member: Member, identity: Identity, names: Map<s
       ...(description ? [{ type: 'section', text: plain(description) } satisfies KnownBlock] : []),
       ...labelled('Secrets', identity.secrets),
       ...labelled('Skills', identity.skills),
-      ...guard.map((line) => finePrint(line)),
+      { type: 'section', text: plain(guard.join('\n')) },
       finePrint(`service_account:${uid}`),
       ...(buttons.length > 0 ? [actions(...buttons)] : []),
     ],

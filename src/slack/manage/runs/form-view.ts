@@ -44,6 +44,7 @@ export function runForm({ origin, identity, environment, skills = [], dryRun, ab
     submit: 'Start',
     metadata: { origin, about: message } satisfies z.infer<typeof runFormSchema>,
     blocks: [
+      context(destination(origin)),
       ...(message ? [quote(shorten(message, 400))] : []),
       textInput(
         { field: 'prompt', label: 'Task', optional: skills.length > 0 },
@@ -53,7 +54,6 @@ export function runForm({ origin, identity, environment, skills = [], dryRun, ab
       environmentPicker(environment),
       ...linesInput({ field: 'skills', label: 'More skills' }, skills, 'owner/repo:name, one to a line'),
       checkboxInput({ field: 'dryRun', label: 'Dry run' }, 'Show what the run would get, and start no agent', dryRun),
-      context(destination(origin)),
     ],
   });
 }
