@@ -56,7 +56,7 @@ test.runIf(needsChromium() && needs('git'))(
     const thread = page.getByRole('region', { name: 'Thread' });
     await thread.getByText('key has 22 bytes').waitFor();
     await thread
-      .getByText(/release-notes\/SKILL\.md/)
+      .getByText(/release-notes.*Write the changelog entry/)
       .first()
       .waitFor();
 

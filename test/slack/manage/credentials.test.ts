@@ -21,7 +21,7 @@ const traces = async () => (await dumpDatabase(s.bot.settings.DATABASE_URL)) + J
 describe('a secret', () => {
   test('is created, rotated and deleted in modals, arrives intact, and leaves no trace', async () => {
     const value = '-----BEGIN-----\n  s3cr3t+&amp; <x> "é"\n\n-----END-----\n';
-    expect(wordsOf(await s.open(s.developer, 'secret create', 'New secret'))).toMatch(/3,000.*ozbot admin secret set/);
+    expect(wordsOf(await s.open(s.developer, 'secret create', 'New secret'))).toMatch(/3,000.*ozbot secret set/);
     expect(await s.developer.submit({ name: 'PATH', value })).toEqual({ name: expect.stringMatching(/steers/) });
     await s.save(s.developer, { name: 'PEM' });
     expect(await secretsOf(s.developer)).toEqual({ PEM: value });

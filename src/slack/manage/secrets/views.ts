@@ -81,7 +81,7 @@ export function secretDetails(secret: Secret): ModalView {
 }
 
 function valueInput(label: string, optional: boolean): InputBlock {
-  const hint = `It can't be read back. Slack takes ${formatCount(INPUT_CHARACTERS)} characters here; for up to ${LIMITS.secretBytes / 1024} KiB, the operator runs: ozbot admin secret set NAME`;
+  const hint = `It can't be read back. Slack takes ${formatCount(INPUT_CHARACTERS)} characters here. For up to ${LIMITS.secretBytes / 1024} KiB, use the command line: ozbot secret set NAME < file`;
   const placeholder = optional ? 'Leave empty to keep the value' : undefined;
   return textInput({ field: 'value', label, hint, optional }, { multiline: true, placeholder });
 }
