@@ -84,7 +84,7 @@ describe('App Home', () => {
     await s.bot.start(s.reviewer, '--dry-run something else');
     await s.reviewer.openHome();
     await s.press(s.reviewer, 'home', 'Start a run', /\*triage/);
-    await s.shows(s.reviewer, 'modal', /triage[\s\S]*by DM/);
+    await s.shows(s.reviewer, 'modal', /by DM[\s\S]*triage/);
     await s.reviewer.submit({ prompt: 'sort the inbox', dryRun: ['yes'] });
     await s.shows(s.reviewer, 'home', /sort the inbox[\s\S]*something else/);
 

@@ -25,7 +25,7 @@ export const runsPageSchema = z.object({
   states: z.array(z.enum(RUN_STATES)).readonly().optional(),
   before: z.number().optional(),
 });
-export type RunsPage = z.infer<typeof runsPageSchema>;
+type RunsPage = z.infer<typeof runsPageSchema>;
 
 function row(run: Run, publicUrl: string): KnownBlock[] {
   return [
