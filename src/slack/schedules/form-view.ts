@@ -70,7 +70,7 @@ export interface FormStart {
 export function formView({ schedule, name, timeZone, channel, identity, environment }: FormStart): ModalView {
   // One that was made through the API posts nowhere, and may stay so.
   const nowhere = schedule && !schedule.slackChannel && !schedule.slackUser;
-  const hint = `Left empty, ${nowhere ? 'they are not posted' : 'they come to you by DM'}. Results in private make the schedule yours alone.`;
+  const hint = `Left empty, ${nowhere ? 'they are not posted' : 'they come to you by DM'}. A DM or a private channel makes the schedule yours alone.`;
   const orphaned = schedule?.identityUid && !identity;
   return modal({
     title: schedule ? 'Edit schedule' : 'New schedule',
