@@ -1,8 +1,11 @@
 import { readFileSync } from 'node:fs';
 import type { Env } from './config/env-file.ts';
-import type { GitHubConfig, SlackConfig } from './config/services.ts';
+import type { GitHubConfig, LinearConfig, SlackConfig } from './config/services.ts';
 import { type Config, readConfig } from './config.ts';
 import { checkGitHubApp } from './github/check-app.ts';
+import { createApi } from './linear/api.ts';
+import { readViewer } from './linear/queries.ts';
+import { createTokenSource } from './linear/token.ts';
 import { checkAgent, checkModelKey, readSharedEnvs } from './ops/checks/agent.ts';
 import { type Finding, fail, failed, ok, skip, warn } from './ops/checks/finding.ts';
 import { checkDatabase, checkKey, checkQueue, checkServers } from './ops/checks/storage.ts';
@@ -47,6 +50,20 @@ async function checkSlack(config: SlackConfig | undefined, log: Logger): Promise
     .apps.connections.open()
     .catch(refuse('SLACK_APP_TOKEN', "Make one with connections:write on the app's Basic Information page."));
   return ok(`${signedIn}, and Socket Mode accepts the app token.`);
+}
+
+async function checkLinear(config: LinearConfig | undefined, storage: Storage | undefined): Promise<Finding> {
+  if (!config) return skip('Not set up. `ozbot manifest linear` prints the application to create.');
+  if (!storage) return NO_STORAGE;
+  try {
+    const { viewer, organization } = await readViewer(createApi(config.apiUrl, createTokenSource(storage, config)));
+    return ok(`@${viewer.displayName} in ${organization.name}. Only a webhook can test LINEAR_WEBHOOK_SECRET.`);
+  } catch (error) {
+    if (error instanceof SetupError) throw error;
+    return fail(
+      `Linear at ${config.apiUrl} did not answer (${messageOf(error)}). Check the network and LINEAR_API_URL.`,
+    );
+  }
 }
 
 async function checkGitHub(config: GitHubConfig, log: Logger): Promise<Finding> {
@@ -98,6 +115,7 @@ export async function examine(env: Env, log: Logger, report: Report): Promise<vo
     );
     await run('model key', () => (storage ? checkModelKey(config.runner, envs) : NO_STORAGE));
     await run('slack', () => checkSlack(config.slack, log));
+    await run('linear', () => checkLinear(config.linear, storage));
     await run('github', () => checkGitHub(config.github, log));
   } finally {
     await database?.close();
