@@ -2,8 +2,8 @@ import type { ConversationsHistoryResponse } from '@slack/web-api';
 import { z } from 'zod';
 import { RetryLater } from '../core/retry-policy.ts';
 import type { Message } from './blocks.ts';
-import { tolerate } from './client.ts';
-import { CANNOT_POST, NO_UNFURLS } from './reply.ts';
+import { pagesOf } from './conversations/pages.ts';
+import { NO_UNFURLS } from './reply.ts';
 import type { Slack } from './slack.ts';
 
 type Posted = NonNullable<ConversationsHistoryResponse['messages']>[number];
@@ -36,28 +36,12 @@ async function findSent(
   since: number,
   matches: (message: Posted) => boolean,
 ): Promise<Posted | undefined> {
-  let cursor: string | undefined;
-  do {
-    const query = {
-      channel,
-      cursor,
-      oldest: String(since - CLOCK_SLACK_SECONDS),
-      limit: 200,
-      include_all_metadata: true,
-    };
-    const { conversations } = slack.client;
-    const page = await slack
-      .paced(threadTs ? 'conversations.replies' : 'conversations.history', () =>
-        threadTs ? conversations.replies({ ...query, ts: threadTs }) : conversations.history(query),
-      )
-      .catch(tolerate(...CANNOT_POST, 'thread_not_found'));
-    const messages: Posted[] = (page?.messages as Posted[] | undefined) ?? [];
-    const found = messages.find(
+  for await (const page of pagesOf(slack, { channel, threadTs, oldest: String(since - CLOCK_SLACK_SECONDS) })) {
+    const found = (page.messages as Posted[]).find(
       (message) => (message.bot_id === slack.botId || message.user === slack.botUserId) && matches(message),
     );
     if (found) return found;
-    cursor = page?.response_metadata?.next_cursor || undefined;
-  } while (cursor);
+  }
   return undefined;
 }
 

@@ -101,12 +101,14 @@ test('a post that times out after it has gone through, a 429 and a 500 neither l
 
 test('a long answer is split, and a very long one attached whole', async () => {
   const line = `${'word '.repeat(19)}word\n`;
+  slack.failNext('files.completeUploadExternal', 'cut');
   const split = await bot.start(slack.developer, `repeat 200 ${JSON.stringify(line)}`);
   const attached = await bot.start(slack.developer, `repeat 2000 ${JSON.stringify(line)}`);
   await slack.waitFor(split.channel, /Done/);
   expect(inThread(split.channel)).toHaveLength(2);
   expect(inThread(split.channel).map(wordsOf).join('')).toBe(line.repeat(200).trimEnd());
   await slack.waitFor(attached.channel, /Done/);
+  expect(inThread(attached.channel)).toHaveLength(2);
   const [file] = inThread(attached.channel).at(-1).files;
   expect(slack.workspace.files.get(file.id).body.toString()).toBe(line.repeat(2000).trimEnd());
 });

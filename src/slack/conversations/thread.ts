@@ -4,17 +4,15 @@ import { findConversation } from '../../core/runs/conversations.ts';
 import { type ContextFile, textContext } from '../../core/runs/files.ts';
 import { listKnownTurns } from '../../core/runs/history.ts';
 import { shorten } from '../../util/text.ts';
-import { tolerate } from '../client.ts';
 import { decodeSlackText } from '../inbound-text.ts';
 import { postKeyOf, type Spot } from '../post-once.ts';
-import { CANNOT_POST } from '../reply.ts';
 import { threadPlace } from '../runs/address.ts';
 import type { Slack } from '../slack.ts';
 import { fetchFiles, fileNameOf } from './files.ts';
 import { botNameOf, extrasOf, holdsSecret, messageSchema, type SlackMessage } from './message.ts';
 import { mentionedIn, namesOf } from './names.ts';
+import { pagesOf } from './pages.ts';
 
-const PAGE = 200;
 /** Well within a minute's calls, so that reading a thread can always finish. */
 const MOST_PAGES = 15;
 const MESSAGE_CHARACTERS = 12_000;
@@ -28,17 +26,14 @@ async function readThread(
 ): Promise<{ messages: SlackMessage[]; whole: boolean }> {
   // Slack repeats the thread's first message on every page.
   const byTs = new Map<string, SlackMessage>();
-  let cursor: string | undefined;
   let pages = 0;
-  do {
-    const query = { channel, ts: threadTs, latest: before, cursor, limit: PAGE, include_all_metadata: true };
-    const page = await slack
-      .paced('conversations.replies', () => slack.client.conversations.replies(query))
-      .catch(tolerate(...CANNOT_POST, 'thread_not_found'));
-    for (const message of z.array(messageSchema).parse(page?.messages ?? [])) byTs.set(message.ts, message);
-    cursor = page?.response_metadata?.next_cursor || undefined;
-  } while (cursor && ++pages < MOST_PAGES);
-  return { messages: [...byTs.values()].sort((a, b) => (a.ts < b.ts ? -1 : 1)), whole: !cursor };
+  let whole = true;
+  for await (const { messages, more } of pagesOf(slack, { channel, threadTs, latest: before })) {
+    for (const message of z.array(messageSchema).parse(messages)) byTs.set(message.ts, message);
+    whole = !more;
+    if (++pages === MOST_PAGES) break;
+  }
+  return { messages: [...byTs.values()].sort((a, b) => (a.ts < b.ts ? -1 : 1)), whole };
 }
 
 /** Leaves out our status messages, and those of our answers that the agent gets from the conversation's history. */

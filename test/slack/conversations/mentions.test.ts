@@ -97,6 +97,19 @@ describe('a mention', () => {
     });
   });
 
+  test("from another organisation is refused, and holds up no member's, whichever team the payload names", async () => {
+    slack.workspace.users.push({ id: 'UPARTNER', team_id: 'TOTHER', real_name: 'Partner', profile: {} });
+    const thread = bot.newThread(slack.newChannel({ is_ext_shared: true }));
+    slack.failNext('chat.postEphemeral', { error: 'user_not_found' }, (args) => args.user === 'UPARTNER');
+    await bot.expectNoRun(await thread.say(slack.person('UPARTNER'), '@oz ship it'));
+    const fields = { channel: thread.channel, thread_ts: thread.threadTs, user: USERS.admin };
+    const message = addMessage(slack.workspace, { ...fields, text: `<@${BOT_USER}> --dry-run go` });
+    const [envelope] = messageEnvelopes(slack.workspace, message);
+    envelope.payload.team_id = 'TOTHER';
+    await slack.sender.send(envelope);
+    expect(await bot.runOf(message)).toMatchObject({ executorName: 'Admin', private: true });
+  });
+
   test("of someone whose name is a flag, and a thread's earlier text, name no identity", async () => {
     slack.workspace.users.push({ id: 'UFLAG', team_id: 'T0PLAYGROUND', real_name: 'x --as deploy', profile: {} });
     const thread = bot.newThread();
@@ -119,6 +132,18 @@ describe('a mention', () => {
     const offer = await slack.waitFor(thread.channel, /only from a button/);
     await slack.admin.use({ surface: offer.ts, actionId: 'open_command' });
     await slack.waitFor(thread.channel, /None yet/);
+  });
+
+  test("with no task offers the run form, whose run joins the thread's conversation", async () => {
+    const thread = bot.newThread();
+    await thread.say(reviewer, 'the login page is blank');
+    await thread.say(developer, '@oz');
+    const offer = await slack.waitFor(thread.channel, /What should the agent do/);
+    await developer.use({ surface: offer.ts, actionId: 'open_command' });
+    await expect.poll(() => developer.screen().modal).toBeDefined();
+    await developer.submit({ prompt: 'blocks' });
+    expect(await slack.waitFor(thread.channel, /login page is blank/)).toMatchObject({ thread_ts: thread.threadTs });
+    expect((await thread.ask(developer, 'turn')).answer).toBe('turn 2');
   });
 
   test.each(['@oz secret set KEY hunter2-value', 'hey @oz secret set KEY hunter2-value'])(
@@ -207,7 +232,7 @@ describe('the context', () => {
 });
 
 describe('a follow-up', () => {
-  test("by a teammate gets none of the starter's secrets, files or processes, and the starter keeps theirs", async () => {
+  test("by a teammate gets none of the starter's secrets or files, and the starter keeps theirs", async () => {
     const thread = bot.newThread();
     const first = await thread.ask(
       developer,

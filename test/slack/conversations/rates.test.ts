@@ -1,8 +1,10 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { claimRun } from '../../../src/core/runs/claim.ts';
+import { readContext } from '../../../src/core/runs/files.ts';
 import { markPrompted, recordProgress } from '../../../src/core/runs/progress.ts';
 import { releaseRun } from '../../../src/core/runs/release.ts';
-import { wordsOf } from '../../support/slack.ts';
+import { addMessage } from '../../../src/playground/slack/workspace.ts';
+import { USERS, wordsOf } from '../../support/slack.ts';
 import { startTalkBot } from './talk.ts';
 
 let bot;
@@ -10,6 +12,21 @@ beforeAll(async () => {
   bot = await startTalkBot({ OZ_RUN_CONCURRENCY: '1' });
 });
 afterAll(() => bot.stop());
+
+test("a thread of several pages is read even when Slack's allowance is used up", async () => {
+  const { slack } = bot;
+  const thread = bot.newThread();
+  const { channel, ts } = await thread.say(slack.reviewer, 'the start');
+  for (let n = 0; n < 450; n++)
+    addMessage(slack.workspace, { channel, thread_ts: ts, user: USERS.admin, text: 'more' });
+  const { SLACK_API_URL, SLACK_BOT_TOKEN: token } = slack.settings;
+  const call = { method: 'POST', body: new URLSearchParams({ token, channel, ts, limit: '1' }) };
+  while ((await fetch(`${SLACK_API_URL}/conversations.replies`, call)).status !== 429);
+  const { id } = await thread.ask(slack.developer, '--dry-run go');
+  expect(String((await readContext(bot.db, id))[0].body).match(/> more/g)).toHaveLength(450);
+  await bot.delivered();
+  slack.calls.length = 0;
+});
 
 test("100 runs at once stay within Slack's rates, and each gets its answer once and its last status", async () => {
   const { slack, core } = bot;
@@ -22,7 +39,7 @@ test("100 runs at once stay within Slack's rates, and each gets its answer once 
   await Promise.all(Array.from({ length: 100 }, (_, n) => slack.developer.slash(channels[n % 10], `task ${n}`)));
   await expect.poll(() => posted().length).toBe(100);
 
-  const claimed = await Promise.all((await bot.runs()).slice(1).map(({ id }) => claimRun(core, id, 600_000)));
+  const claimed = await Promise.all((await bot.runs()).slice(-100).map(({ id }) => claimRun(core, id, 600_000)));
   await Promise.all(claimed.map(({ claim }) => markPrompted(core, claim, claim.id)));
   for (const step of ['Read', 'Edit', 'Test'])
     await Promise.all(claimed.map(({ claim }) => recordProgress(core, claim, { step })));
