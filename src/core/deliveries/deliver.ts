@@ -45,8 +45,12 @@ export async function deliver(
 
   async function save(progress: unknown): Promise<void> {
     const update = held.set({ progress: json(progress), heldUntil: fromNow(leaseMs) }).returning('id');
-    if (!(await persist(leaseMs, () => update.executeTakeFirst())))
-      throw new Error('Another worker has taken this delivery over.');
+    // A process that was frozen meanwhile reads an answer that no longer holds, so a slow one is asked for again.
+    for (let askedAt = -Infinity; performance.now() - askedAt > leaseMs / 2; ) {
+      askedAt = performance.now();
+      const stillHeld = await persist(leaseMs, () => update.executeTakeFirst());
+      if (!stillHeld) throw new Error('Another worker has taken this delivery over.');
+    }
   }
 
   let againInMs: number | undefined;
