@@ -58,6 +58,17 @@ export interface Runs extends Timestamps {
   endedAt: Date | null;
 }
 
+interface UsageSums {
+  teamUid: string;
+  executorType: PrincipalType;
+  executorUid: string;
+  runs: number;
+  seconds: number;
+  inputTokens: number;
+  outputTokens: number;
+  costUsd: number;
+}
+
 /** The tables of `migrations/`. A part with tables of its own adds them to this interface beside its code. */
 export interface Database {
   teams: {
@@ -171,17 +182,9 @@ export interface Database {
     heldUntil: Date | null;
     dueAt: Date;
   };
-  usageDays: {
-    teamUid: string;
-    day: string;
-    executorType: PrincipalType;
-    executorUid: string;
-    runs: number;
-    seconds: number;
-    inputTokens: number;
-    outputTokens: number;
-    costUsd: number;
-  };
+  usageDays: UsageSums & { day: string };
+  usagePeriods: UsageSums & { days: number };
+  usagePeriodsDay: { teamUid: string; day: string };
   rateBuckets: { name: string; tokens: number; at: Date };
   auditLog: {
     id: Generated<number>;

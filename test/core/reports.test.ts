@@ -6,7 +6,8 @@ import { cancelRun } from '../../src/core/runs/cancel.ts';
 import { claimRun } from '../../src/core/runs/claim.ts';
 import { listRuns, viewRun } from '../../src/core/runs/find.ts';
 import { releaseRun } from '../../src/core/runs/release.ts';
-import { usageByExecutor } from '../../src/core/runs/usage.ts';
+import { firstDay, usageByExecutor } from '../../src/core/runs/usage.ts';
+import { usageInPeriod } from '../../src/core/runs/usage-periods.ts';
 import { refused, teamPerTest } from '../support/team.ts';
 
 const t = teamPerTest();
@@ -56,4 +57,26 @@ test("a change whose audit entry can't be written is not made", async () => {
   await expect(createIdentity(t.core, nameless, { name: 'deploy' })).rejects.toThrow(TypeError);
   await createIdentity(t.core, t.ada, { name: 'deploy' });
   expect(await t.audited()).toEqual(['identity.create deploy']);
+});
+
+test('the sums of a period follow each run that ends, and lose a day once it is too old', async () => {
+  const runsIn = async (days) => (await usageInPeriod(t.db, t.ada, days)).groups[0]?.runs;
+  const { teamUid } = t.ada;
+  expect(await runsIn(7)).toBeUndefined();
+  for (const caller of [t.ada, t.ben, t.ben]) {
+    const { claim } = await claimRun(t.core, (await t.start(caller)).id, 60_000);
+    await releaseRun(t.core, claim, { state: 'SUCCEEDED' });
+  }
+  const page = await (await usageInPeriod(t.db, t.ada, 7)).load({ offset: 0, limit: 5 });
+  expect(page).toEqual(await usageByExecutor(t.db, t.ada, 7));
+  expect(page.map((row) => row.runs)).toEqual([2, 1]);
+
+  for (const table of ['usageDays', 'usagePeriodsDay']) {
+    await t.db
+      .updateTable(table)
+      .set({ day: firstDay(8) })
+      .where('teamUid', '=', teamUid)
+      .execute();
+  }
+  expect([await runsIn(7), await runsIn(30)]).toEqual([undefined, 3]);
 });

@@ -75,6 +75,11 @@ export async function listIdentityNames(db: Db, teamUid: string): Promise<string
   return rows.map((row) => row.name);
 }
 
+export async function countIdentities(db: Db, teamUid: string): Promise<number> {
+  const live = db.selectFrom('identities').where('teamUid', '=', teamUid).where('deletedAt', 'is', null);
+  return (await live.select(db.fn.countAll<number>().as('count')).executeTakeFirstOrThrow()).count;
+}
+
 export async function getIdentity(
   db: Db,
   teamUid: string,

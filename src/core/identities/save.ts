@@ -12,7 +12,7 @@ import { followApprovers } from '../runs/approval.ts';
 import { resolveSkills } from '../skills/resolve.ts';
 import { selectMembers } from '../teams/members.ts';
 import { getTeam } from '../teams/teams.ts';
-import { findIdentity, getIdentity, type Identity, isGuarded, listIdentityNames } from './find.ts';
+import { countIdentities, findIdentity, getIdentity, type Identity, isGuarded } from './find.ts';
 import { requireAvailable, requireManager } from './rights.ts';
 
 /** A field that is left out or null is kept. One given as `''` or `[]` is cleared. */
@@ -119,7 +119,7 @@ async function findAttachable(db: Db, teamUid: string, fields: Fields): Promise<
 
 export async function checkRoom(db: Db, teamUid: string): Promise<void> {
   const { identityLimit } = await getTeam(db, teamUid);
-  if (identityLimit === null || (await listIdentityNames(db, teamUid)).length - 1 < identityLimit) return;
+  if (identityLimit === null || (await countIdentities(db, teamUid)) - 1 < identityLimit) return;
   throw new Refusal(
     'forbidden',
     `The team's plan allows ${identityLimit} ${identityLimit === 1 ? 'identity' : 'identities'} beside the default one. Delete one, or ask the operator to raise the limit.`,

@@ -1,4 +1,4 @@
-import { sql } from 'kysely';
+import { type RawBuilder, sql } from 'kysely';
 import type { Db } from '../../db/connect.ts';
 import type { Actor } from '../caller.ts';
 import type { PrincipalType, Run } from './run.ts';
@@ -11,37 +11,50 @@ export interface Usage {
   costUsd: number;
 }
 
-const MEASURES = ['runs', 'seconds', 'inputTokens', 'outputTokens', 'costUsd'] as const;
+export const MEASURES = ['runs', 'seconds', 'inputTokens', 'outputTokens', 'costUsd'] as const;
+export const SUMS = MEASURES.map((name) => sql<number>`sum(${sql.ref(name)})`.as(name));
+export const EXECUTOR_NAME = sql<string>`coalesce(
+  (select name from users where uid = executor_uid), (select name from identities where uid = executor_uid))`.as(
+  'name',
+);
+
+/** The periods, in days, whose sums are kept ready. */
+export const PERIODS = [7, 30, 90];
+
+/** Shared by those who add to a team's usage, and held alone while its periods are summed afresh. */
+export const usageLock = (teamUid: string): RawBuilder<number> => sql`hashtextextended(${`usage:${teamUid}`}, 0)`;
 
 const dayOf = (date: Date): string => date.toISOString().slice(0, 10);
 
-/** Adds ended runs to their executor's day (UTC), so that reports never read the runs themselves. */
-export async function addUsage(db: Db, runs: Run[]): Promise<void> {
+const addedTo = (table: string): Record<string, RawBuilder<number>> =>
+  Object.fromEntries(
+    MEASURES.map((name) => [name, sql<number>`${sql.ref(`${table}.${name}`)} + ${sql.ref(`excluded.${name}`)}`]),
+  );
+
+/** Adds ended runs to their executor's day (UTC) and periods, so that reports never read the runs themselves. */
+export async function addUsage(tx: Db, runs: Run[]): Promise<void> {
   for (const { teamUid, executorType, executorUid, startedAt, endedAt, inputTokens, outputTokens, costUsd } of runs) {
     if (!startedAt || !endedAt) continue;
     const seconds = (endedAt.getTime() - startedAt.getTime()) / 1000;
-    const sums = MEASURES.map((name) => [name, sql`${sql.ref(`usageDays.${name}`)} + ${sql.ref(`excluded.${name}`)}`]);
-    await db
-      .insertInto('usageDays')
-      .values({
-        teamUid,
-        day: dayOf(endedAt),
-        executorType,
-        executorUid,
-        runs: 1,
-        seconds,
-        inputTokens,
-        outputTokens,
-        costUsd,
-      })
+    const row = { teamUid, executorType, executorUid, runs: 1, seconds, inputTokens, outputTokens, costUsd };
+    await sql`select pg_advisory_xact_lock_shared(${usageLock(teamUid)})`.execute(tx);
+    await tx
+      .with('daily', (db) =>
+        db
+          .insertInto('usageDays')
+          .values({ ...row, day: dayOf(endedAt) })
+          .onConflict((conflict) =>
+            conflict.columns(['teamUid', 'day', 'executorUid']).doUpdateSet(addedTo('usageDays')),
+          ),
+      )
+      .insertInto('usagePeriods')
+      .values(PERIODS.map((days) => ({ ...row, days })))
       .onConflict((conflict) =>
-        conflict.columns(['teamUid', 'day', 'executorUid']).doUpdateSet(Object.fromEntries(sums)),
+        conflict.columns(['teamUid', 'days', 'executorUid']).doUpdateSet(addedTo('usagePeriods')),
       )
       .execute();
   }
 }
-
-const sums = MEASURES.map((name) => sql<number>`sum(${sql.ref(name)})`.as(name));
 
 /** The first day of a period of `days` that ends today. */
 export function firstDay(days: number): string {
@@ -57,11 +70,9 @@ export interface ExecutorUsage extends Usage {
 
 /** People first, then identities, each with the busiest first. */
 export function usageByExecutor(db: Db, viewer: Actor, days: number): Promise<ExecutorUsage[]> {
-  const name = sql<string>`coalesce(
-    (select name from users where uid = executor_uid), (select name from identities where uid = executor_uid))`;
   return db
     .selectFrom('usageDays')
-    .select(['executorType', 'executorUid', name.as('name'), ...sums])
+    .select(['executorType', 'executorUid', EXECUTOR_NAME, ...SUMS])
     .where('teamUid', '=', viewer.teamUid)
     .where('day', '>=', firstDay(days))
     .groupBy(['executorType', 'executorUid'])
@@ -79,7 +90,7 @@ export interface DayUsage extends Usage {
 export function usageByDay(db: Db, viewer: Actor, days: number): Promise<DayUsage[]> {
   return db
     .selectFrom('usageDays')
-    .select(['day', 'executorType', ...sums])
+    .select(['day', 'executorType', ...SUMS])
     .where('teamUid', '=', viewer.teamUid)
     .where('day', '>=', firstDay(days))
     .groupBy(['day', 'executorType'])

@@ -1,7 +1,7 @@
 import type { HomeView, KnownBlock } from '@slack/types';
 import { z } from 'zod';
 import type { Member } from '../../core/caller.ts';
-import { listIdentities } from '../../core/identities/find.ts';
+import { findIdentity } from '../../core/identities/find.ts';
 import { Refusal } from '../../core/refusal.ts';
 import { actions, button, context, literal, plain } from '../blocks.ts';
 import type { Feature } from '../feature.ts';
@@ -37,8 +37,8 @@ function placeOf(view: { private_metadata?: string } | undefined): Place {
 
 /** Each list's first block is its title, which a header replaces here. */
 async function homeBlocks(slack: Slack, member: Member, { from, executorUid, before }: Place): Promise<KnownBlock[]> {
-  const identities = await listIdentities(slack.core.db, member.teamUid);
-  const identity = identities.find(({ uid }) => uid === executorUid);
+  const { db } = slack.core;
+  const identity = executorUid ? await findIdentity(db, member.teamUid, { uid: executorUid }) : undefined;
   const filter = identity ? identityOption(identity) : executorUid === member.userUid ? ownRuns(member) : ALL_RUNS;
   const page = { title: 'Recent runs', executorUid: filter === ALL_RUNS ? undefined : executorUid, before };
   const runs = (await runList(slack, member, page, RUNS_ACTION)).blocks;
@@ -54,7 +54,7 @@ async function homeBlocks(slack: Slack, member: Member, { from, executorUid, bef
     ),
     { type: 'divider' },
     { type: 'header', text: plain('Agent identities') },
-    ...identityList(member, identities, { from, pageAction: IDENTITIES_ACTION }).blocks.slice(1),
+    ...(await identityList(db, member, { from, pageAction: IDENTITIES_ACTION })).blocks.slice(1),
     { type: 'divider' },
     { type: 'header', text: plain(page.title) },
     // Slack keeps what a menu shows for as long as its block keeps its id.

@@ -1,18 +1,18 @@
 import type { KnownBlock } from '@slack/types';
 import type { Member } from '../../core/caller.ts';
 import type { PrincipalType } from '../../core/runs/run.ts';
-import { type ExecutorUsage, type Usage, usageByExecutor } from '../../core/runs/usage.ts';
+import { type ExecutorUsage, PERIODS, type Usage } from '../../core/runs/usage.ts';
+import { usageInPeriod } from '../../core/runs/usage-periods.ts';
 import { formatDuration } from '../../util/duration.ts';
 import { button, type Message, section } from '../blocks.ts';
 import type { Feature } from '../feature.ts';
 import type { Slack } from '../slack.ts';
 import { onAction } from './kit/listeners.ts';
-import { listMessage } from './kit/paging.ts';
+import { listMessage, loadPart } from './kit/paging.ts';
 import { counted, dotted, finePrint } from './kit/words.ts';
 
 /** Its variant begins with the period's days. */
 const PAGE_ACTION = 'usage_page';
-const PERIODS = [7, 30, 90];
 const USUAL_PERIOD = 30;
 
 const GROUPS: Record<PrincipalType, { icon: string; label: string }> = {
@@ -31,18 +31,21 @@ function measures(rows: Usage[]): string {
 }
 
 async function usageList(slack: Slack, member: Member, days: number, from?: string): Promise<Message> {
-  const rows = await usageByExecutor(slack.core.db, member, days);
+  const { groups, load } = await usageInPeriod(slack.core.db, member, days);
+  const total = groups.reduce((sum, group) => sum + group.executors, 0);
+  const part = await loadPart(from, total, load);
   const row = (usage: ExecutorUsage): KnownBlock[] => {
     const { icon, label } = GROUPS[usage.executorType];
-    const group = rows.filter(({ executorType }) => executorType === usage.executorType);
+    const group = groups.filter(({ executorType }) => executorType === usage.executorType);
+    const opensGroup = [0, groups[0]?.executors].includes(part.offset + part.items.indexOf(usage));
     return [
-      ...(group[0] === usage ? [section(dotted(`*${label}*`, measures(group)))] : []),
+      ...(opensGroup ? [section(dotted(`*${label}*`, measures(group)))] : []),
       finePrint(dotted(`${icon} ${usage.name}`, measures([usage]))),
     ];
   };
   return listMessage({
-    title: `*Usage in the last ${days} days*${rows.length > 0 ? `  ·  ${measures(rows)}` : ''}`,
-    items: rows,
+    title: `*Usage in the last ${days} days*${total > 0 ? `  ·  ${measures(groups)}` : ''}`,
+    ...part,
     row,
     empty: 'No run has ended in that time.',
     pageAction: `${PAGE_ACTION}:${days}`,

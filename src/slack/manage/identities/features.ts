@@ -1,5 +1,5 @@
 import { deleteIdentity, previewDeletion } from '../../../core/identities/delete.ts';
-import { getIdentity, listIdentities } from '../../../core/identities/find.ts';
+import { getIdentity } from '../../../core/identities/find.ts';
 import { requireAvailable, requireManager } from '../../../core/identities/rights.ts';
 import { checkRoom } from '../../../core/identities/save.ts';
 import { findMemberNames } from '../../../core/teams/members.ts';
@@ -19,7 +19,7 @@ export function identityFeatures(slack: Slack): Feature[] {
   const { db } = core;
 
   const commands = nounFeature(slack, 'identity', {
-    list: async (member, from) => identityList(member, await listIdentities(db, member.teamUid), { from }),
+    list: (member, from) => identityList(db, member, { from }),
     async create(member, name) {
       await checkRoom(db, member.teamUid);
       return identityForm(slack, member, undefined, name);

@@ -1,12 +1,13 @@
 import type { KnownBlock, ModalView } from '@slack/types';
 import type { Member } from '../../../core/caller.ts';
 import type { Deletion } from '../../../core/identities/delete.ts';
-import { type Identity, isGuarded } from '../../../core/identities/find.ts';
+import { countIdentities, type Identity, isGuarded, listIdentities } from '../../../core/identities/find.ts';
 import { mayManage } from '../../../core/identities/rights.ts';
+import type { Db } from '../../../db/connect.ts';
 import { listOf, oneLine, shorten } from '../../../util/text.ts';
 import { actions, literal, type Message, plain, section } from '../../blocks.ts';
 import { modal } from '../kit/inputs.ts';
-import { listMessage } from '../kit/paging.ts';
+import { listMessage, loadPart } from '../kit/paging.ts';
 import { bold, counted, dotted, finePrint, labelled } from '../kit/words.ts';
 import { pageActionOf, verbButton, verbMenu } from '../noun.ts';
 
@@ -53,14 +54,15 @@ function row(member: Member, identity: Identity): KnownBlock[] {
   ];
 }
 
-export function identityList(
+export async function identityList(
+  db: Db,
   member: Member,
-  identities: Identity[],
   { from, pageAction = pageActionOf('identity') }: { from?: string; pageAction?: string },
-): Message {
+): Promise<Message> {
+  const { teamUid } = member;
   return listMessage({
     title: "*The team's identities*",
-    items: identities,
+    ...(await loadPart(from, await countIdentities(db, teamUid), (range) => listIdentities(db, teamUid, range))),
     row: (identity) => row(member, identity),
     empty: 'None yet.',
     pageAction,

@@ -35,19 +35,42 @@ export interface List<Item> {
   buttons?: Button[];
 }
 
-/** One page of a list, with the buttons that turn it. */
-export function listMessage<Item>({ title, items, row, empty, pageAction, from, buttons = [] }: List<Item>): Message {
-  // The list may have shrunk since the button was made.
+/** Part of a list that is too long to load whole: `items` begin at `offset`. */
+export interface Part<Item> {
+  items: Item[];
+  offset: number;
+  total: number;
+}
+
+/** The list may have shrunk since the button was made. */
+function startOf(from: string | undefined, total: number): number {
   const asked = Number(from) || 0;
-  const start = asked < items.length ? asked : Math.max(0, items.length - PAGE_ROWS);
-  const rows = fitRows(items.slice(start), row);
+  return asked < total ? asked : Math.max(0, total - PAGE_ROWS);
+}
+
+/** Loads what the page at `from` needs: its own rows, and those that Previous would show. */
+export async function loadPart<Item>(
+  from: string | undefined,
+  total: number,
+  load: (range: { offset: number; limit: number }) => Promise<Item[]>,
+): Promise<Part<Item>> {
+  const start = startOf(from, total);
+  const offset = Math.max(0, start - PAGE_ROWS);
+  return { items: await load({ offset, limit: start + PAGE_ROWS - offset }), offset, total };
+}
+
+/** One page of a list, with the buttons that turn it. */
+export function listMessage<Item>(list: List<Item> & Partial<Part<Item>>): Message {
+  const { title, items, row, empty, pageAction, from, buttons = [], offset = 0, total = items.length } = list;
+  const start = startOf(from, total);
+  const rows = fitRows(items.slice(start - offset), row);
   const end = start + rows.length;
-  const before = fitRows(items.slice(0, start).reverse(), row).length;
+  const before = fitRows(items.slice(0, start - offset).reverse(), row).length;
   const turns = [
     ...(start > 0 ? [button('Previous', `${pageAction}:previous`, String(start - before))] : []),
-    ...(end < items.length ? [button('Next', `${pageAction}:next`, String(end))] : []),
+    ...(end < total ? [button('Next', `${pageAction}:next`, String(end))] : []),
   ];
-  const place = `${formatCount(start + 1)} to ${formatCount(end)} of ${formatCount(items.length)}`;
+  const place = `${formatCount(start + 1)} to ${formatCount(end)} of ${formatCount(total)}`;
   return {
     text: title,
     blocks: [
