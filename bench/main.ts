@@ -1,11 +1,14 @@
 import { cpus, totalmem } from 'node:os';
 import { acks } from './acks.ts';
+import { agent } from './agent.ts';
 import { latency } from './latency.ts';
 import { linearity } from './linearity.ts';
+import { memory } from './memory.ts';
+import { scale } from './scale.ts';
 import { withRig } from './support/rig.ts';
 import { throughput } from './throughput.ts';
 
-const BENCHMARKS = { acks, latency, throughput, linearity };
+const BENCHMARKS = { acks, latency, agent, scale, memory, throughput, linearity };
 
 const chosen = process.argv.slice(2);
 const unknown = chosen.find((name) => !(name in BENCHMARKS));

@@ -46,9 +46,9 @@ test('each limit refuses by name in a process with a small heap', async () => {
   const admin = await bot.member(bot.slack.admin);
   const { key } = await createKey(bot.core, admin, { kind: 'personal', name: 'limits' });
   const headers = { authorization: `Bearer ${key}`, 'content-type': 'application/json' };
-  async function post(path, body) {
-    const response = await fetch(`${url}/api/v1/agent/${path}`, {
-      method: 'POST',
+  async function post(path, body, method = 'POST') {
+    const response = await fetch(`${url}/api/v1/${path}`, {
+      method,
       headers,
       body: JSON.stringify(body),
     });
@@ -57,15 +57,17 @@ test('each limit refuses by name in a process with a small heap', async () => {
   const huge = 'x'.repeat(4_000_000);
   const many = (make) => Array.from({ length: 100_000 }, (_, index) => make(index));
 
-  expect(await post('runs', { prompt: huge + huge })).toMatch(/^413 .*5 MiB/);
-  expect(await post('runs', { prompt: huge })).toMatch(/^400 .*100,000 characters/);
-  expect(await post('secrets', { name: 'BIG', value: huge, scope: 'team' })).toMatch(/^400 .*64 KiB/);
-  expect(await post('identities', { name: huge })).toMatch(/^400 .*60 characters/);
-  expect(await post('identities', { name: 'a', description: huge })).toMatch(/^400 .*500 characters/);
-  expect(await post('identities', { name: 'a', secrets: many((index) => ({ name: `S${index}` })) })).toMatch(
+  expect(await post('agent/runs', { prompt: huge + huge })).toMatch(/^413 .*5 MiB/);
+  expect(await post('agent/runs', { prompt: huge })).toMatch(/^400 .*100,000 characters/);
+  expect(await post('secrets/team/BIG', { value: huge }, 'PUT')).toMatch(/^400 .*64 KiB/);
+  expect(await post('agent/identities', { name: huge })).toMatch(/^400 .*60 characters/);
+  expect(await post('agent/identities', { name: 'a', description: huge })).toMatch(/^400 .*500 characters/);
+  expect(await post('agent/identities', { name: 'a', secrets: many((index) => ({ name: `S${index}` })) })).toMatch(
     /^400 .*100 secrets/,
   );
-  expect(await post('identities', { name: 'a', skills: many((index) => `a/b:s${index}`) })).toMatch(/^400 .*50 skills/);
+  expect(await post('agent/identities', { name: 'a', skills: many((index) => `a/b:s${index}`) })).toMatch(
+    /^400 .*50 skills/,
+  );
 
   const { id, seq, ...first } = await createRun(bot.core, admin, { source: 'API', prompt: 'wait' });
   const row = Object.fromEntries(
@@ -75,6 +77,6 @@ test('each limit refuses by name in a process with a small heap', async () => {
     .insertInto('runs')
     .values(Array.from({ length: 999 }, (_, index) => ({ ...row, id: `run_${index}` })))
     .execute();
-  expect(await post('runs', { prompt: 'one more' })).toMatch(/^429 .*1,000 runs waiting/);
+  expect(await post('agent/runs', { prompt: 'one more' })).toMatch(/^429 .*1,000 runs waiting/);
   expect(web.child.exitCode).toBe(null);
 });

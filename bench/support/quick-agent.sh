@@ -1,0 +1,14 @@
+#!/bin/bash
+# The least that counts as an ACP agent. It starts in milliseconds, so ten thousand real runs fit in a benchmark.
+reply() { echo "{\"jsonrpc\":\"2.0\",\"id\":$id,\"result\":$1}"; }
+while read -r line; do
+  [[ $line =~ \"id\":([0-9]+) ]] && id=${BASH_REMATCH[1]} || continue
+  case $line in
+    *'"method":"initialize"'*) reply '{"protocolVersion":1}' ;;
+    *'"method":"session/new"'*) reply '{"sessionId":"s"}' ;;
+    *)
+      echo '{"jsonrpc":"2.0","method":"session/update","params":{"sessionId":"s","update":{"sessionUpdate":"agent_message_chunk","content":{"type":"text","text":"Done."}}}}'
+      reply '{"stopReason":"end_turn"}'
+      ;;
+  esac
+done
