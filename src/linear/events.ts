@@ -33,7 +33,7 @@ export const eventSchema = z.discriminatedUnion('type', [
   }),
   z.object({ type: z.literal('user'), userId: id }),
 ]);
-export type LinearEvent = z.infer<typeof eventSchema>;
+type LinearEvent = z.infer<typeof eventSchema>;
 export type EventOf<Type extends LinearEvent['type']> = Extract<LinearEvent, { type: Type }>;
 
 interface Incoming {

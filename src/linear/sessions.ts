@@ -12,7 +12,7 @@ import type { Linear } from './linear.ts';
 const KEPT_MS = 24 * 3_600_000;
 
 /** A request that named no known identity. Only its caller's answer completes it. */
-export interface Question {
+interface Question {
   callerKey: string;
   command: CommandOf<'run'>;
 }

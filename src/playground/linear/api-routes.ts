@@ -9,7 +9,7 @@ const HOUR_MS = 3_600_000;
 const REQUESTS_AN_HOUR = 5000;
 const TOKEN_SECONDS = 30 * 86_400;
 
-export interface Call {
+interface Call {
   operation: string;
   query: string;
   variables: unknown;

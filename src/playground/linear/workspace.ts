@@ -3,7 +3,7 @@ import { EventEmitter } from 'node:events';
 import type { Comment, Issue, Named, Session, Team, User } from './model.ts';
 
 export const WORKSPACE_URL = 'https://linear.app/playground';
-export const ENGINEERING: Team = { id: 'team-eng', key: 'ENG', name: 'Engineering', visibility: 'public' };
+const ENGINEERING: Team = { id: 'team-eng', key: 'ENG', name: 'Engineering', visibility: 'public' };
 export const SECURITY: Team = { id: 'team-sec', key: 'SEC', name: 'Security', visibility: 'private' };
 
 export interface Workspace {
