@@ -6,7 +6,7 @@ import { findConversation } from '../../core/runs/conversations.ts';
 import { auditRefusedRun } from '../../core/runs/create.ts';
 import { listRuns, viewRun } from '../../core/runs/find.ts';
 import { retryRun } from '../../core/runs/retry.ts';
-import { OPEN_STATES, type Run, type RunState } from '../../core/runs/run.ts';
+import { OPEN_STATES } from '../../core/runs/run.ts';
 import { listOf } from '../../util/text.ts';
 import { notice } from '../blocks.ts';
 import type { Ask, Feature } from '../feature.ts';
@@ -14,18 +14,18 @@ import type { Slack } from '../slack.ts';
 import { locate, SLACK_DELIVERY, threadPlace } from './address.ts';
 import { deliverRun } from './deliver.ts';
 import { startRun } from './start.ts';
-import { statusView } from './status-view.ts';
 
 export function runCommands(slack: Slack): Feature {
   const { core } = slack;
   const { db } = core;
 
-  async function ownRuns({ member }: Ask, states?: readonly RunState[]): Promise<Run[]> {
-    return (await listRuns(db, member, { creatorUid: member.userUid, states }, { limit: 10 })).items;
-  }
-
-  async function onlyOpenRun(ask: Ask): Promise<string> {
-    const open = await ownRuns(ask, OPEN_STATES);
+  async function onlyOpenRun({ member }: Ask): Promise<string> {
+    const { items: open } = await listRuns(
+      db,
+      member,
+      { creatorUid: member.userUid, states: OPEN_STATES },
+      { limit: 10 },
+    );
     if (!open[0]) throw new Refusal('not_found', 'You have no run going, so there is nothing to cancel.');
     if (open.length === 1) return open[0].id;
     throw new Refusal(
@@ -47,11 +47,6 @@ export function runCommands(slack: Slack): Feature {
           : '';
         await auditRefusedRun(db, member, { source: 'SLACK', requestKey }, new Refusal('invalid', message));
         return notice(message + choices);
-      },
-      async status(ask, command) {
-        const run = command.run ? await viewRun(db, ask.member, command.run) : (await ownRuns(ask))[0];
-        if (!run) return notice('You have no runs yet. Start one with `/oz` and a task.');
-        return statusView(run, { publicUrl: slack.config.publicUrl, now: new Date() });
       },
       async cancel(ask, command) {
         const run = await cancelRun(core, ask.member, command.run ?? (await onlyOpenRun(ask)));

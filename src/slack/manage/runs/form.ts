@@ -9,6 +9,7 @@ import { decide } from '../../../core/runs/decide.ts';
 import { textContext } from '../../../core/runs/files.ts';
 import { shorten } from '../../../util/text.ts';
 import { notice, quote } from '../../blocks.ts';
+import { holdsSecret } from '../../conversations/message.ts';
 import type { Feature } from '../../feature.ts';
 import { decodeSlackText } from '../../inbound-text.ts';
 import { memberOf } from '../../members.ts';
@@ -100,11 +101,9 @@ export function runFormFeature(slack: Slack): Feature {
         const origin = { user: user.id, channel: channel.id, threadTs: message.thread_ts ?? message.ts, responseUrl };
         await answering(slack, origin, async () => {
           await memberOf(slack, user.id);
-          return openOrReply(
-            slack,
-            shortcut.trigger_id,
-            runForm({ origin, about: decodeSlackText(message.text ?? '') }),
-          );
+          const text = message.text ?? '';
+          const about = holdsSecret(text, slack.botUserId) ? undefined : decodeSlackText(text);
+          return openOrReply(slack, shortcut.trigger_id, runForm({ origin, about }));
         });
       });
       onSubmit(app, slack, RUN_FORM, async (submission) => {
