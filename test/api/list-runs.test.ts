@@ -76,6 +76,7 @@ test('each filter finds its runs, across pages', async () => {
     [{ environment_id: environment.uid }, [1]],
     [{ artifact_type: 'PULL_REQUEST' }, [1]],
     [{ created_after: '2020-01-02T00:00:00.000Z', created_before: '2020-01-05T01:00:00+01:00' }, [3, 2]],
+    [{ created_before: '2020-01-05T00:00:00Z', limit: 1 }, [3, 2, 1, 0]],
     [{ updated_after: '2030-01-01T00:00:00Z' }, []],
     [{ updated_after: '2029-12-31T23:59:59Z' }, [4, 3, 2, 1, 0]],
   ]) {

@@ -36,7 +36,7 @@ const runsQuery = z.strictObject({
   updated_after: timeInput.optional(),
 });
 
-const position = z.object({ seq: z.int(), updatedMicros: z.int().optional(), title: z.string().optional() });
+const position = z.object({ seq: z.int(), micros: z.int().optional(), title: z.string().optional() });
 
 function toFilter(query: z.output<typeof runsQuery>): RunFilter {
   const { name, schedule_id } = query;

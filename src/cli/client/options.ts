@@ -8,7 +8,13 @@ export function call(parent: Command, usage: string, description: string, { isDe
 
 /** The `list` of a group of commands, which the group's name alone also runs. */
 export function listCall(group: Command, description: string): Command {
-  return call(group, 'list', `${description} (the default)`, { isDefault: true });
+  // As the default, it is also where a mistyped command ends up.
+  return call(group, 'list', `${description} (the default)`, { isDefault: true })
+    .allowExcessArguments()
+    .hook('preAction', ({ args: [typed] }) => {
+      const names = group.commands.map((command) => command.name()).join(', ');
+      if (typed !== undefined) group.error(`error: unknown command '${typed}'. There are: ${names}.`);
+    });
 }
 
 /** For an option that may be repeated. Given only as "", it is an empty list. */

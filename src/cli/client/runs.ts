@@ -1,9 +1,9 @@
-import type { Command } from 'commander';
-import type { RunState } from '../../core/runs/run.ts';
+import { type Command, InvalidArgumentError } from 'commander';
+import { RUN_STATES, type RunState } from '../../core/runs/run.ts';
 import { shorten } from '../../util/text.ts';
 import { followRun, printTranscript } from './follow.ts';
 import { findIdentity } from './identity.ts';
-import { call, collect, count, filled, listCall } from './options.ts';
+import { call, count, filled, listCall } from './options.ts';
 import { details, type JsonOption, localTime, printable, remark, report, table } from './output.ts';
 import { path, request, requestPages } from './request.ts';
 import { addRestartCommands } from './start-run.ts';
@@ -51,11 +51,17 @@ function describeRun(run: Run): string {
   });
 }
 
+function collectStates(typed: string, before: string[] = []): string[] {
+  const states = typed.toUpperCase().split(',');
+  if (states.every((state) => RUN_STATES.some((known) => known === state))) return [...before, ...states];
+  throw new InvalidArgumentError(`Choose from: ${RUN_STATES.join(', ').toLowerCase()}.`);
+}
+
 async function listRuns(options: ListOptions): Promise<void> {
   const page = await requestPages<'runs', Run>('/agent/runs', 'runs', options.limit, {
     executor: options.as && (await findIdentity(options.as)).uid,
     creator: options.mine ? (await whoami()).principal : undefined,
-    state: options.state?.flatMap((states) => states.toUpperCase().split(',')),
+    state: options.state,
     q: options.search,
   });
   const text = await table(page.runs, 'There are no such runs.', {
@@ -92,7 +98,7 @@ export function addRunsCommands(program: Command): void {
   listCall(runs, 'list runs, newest first')
     .option('--as <identity>', 'only those that ran as this identity', filled)
     .option('--mine', 'only those that you asked for')
-    .option('--state <state>', 'only those in this state, such as failed (repeatable)', collect)
+    .option('--state <state>', 'only those in this state, such as failed (repeatable)', collectStates)
     .option('--search <text>', 'only those with this in their title or prompt')
     .option('--limit <n>', 'how many', count, 20)
     .action(listRuns);

@@ -8,10 +8,11 @@ import { asSeenBy, type SeenRun } from './visibility.ts';
 
 export const RUN_ORDERS = ['created_at', 'updated_at', 'title'] as const;
 
-/** Where a page ended, in each of the orders. Only `seq` and the value that is sorted by are needed. */
+/** Where a page ended: its last run's number, and the time or title that it was sorted by. */
 export interface RunPosition {
   seq: number;
-  updatedMicros?: number;
+  /** Since 1970. A `Date` would drop the microseconds that tell runs apart. */
+  micros?: number;
   title?: string;
 }
 
@@ -22,9 +23,9 @@ export interface RunPaging {
   after?: RunPosition;
 }
 
-function keyset(by: RunPaging['by'], { seq, updatedMicros = 0, title = '' }: RunPosition): RawBuilder<unknown>[] {
-  const updatedAt = sql`timestamptz 'epoch' + ${updatedMicros}::float8 * interval '1 microsecond'`;
-  return [...{ created_at: [], updated_at: [updatedAt], title: [sql`${storable(title)}`] }[by], sql`${seq}::bigint`];
+function sortValue(by: RunPaging['by'], { micros = 0, title = '' }: RunPosition): RawBuilder<unknown> {
+  if (by === 'title') return sql`${storable(title)}`;
+  return sql`timestamptz 'epoch' + ${micros}::float8 * interval '1 microsecond'`;
 }
 
 /** A page is found from the last one's end through an index, so it costs the same however many runs there are. */
@@ -34,21 +35,20 @@ export async function sortRuns(
   filter: RunFilter,
   { by, direction, limit, after }: RunPaging,
 ): Promise<Page<SeenRun, RunPosition>> {
-  const columns = (by === 'created_at' ? ['seq'] : [by, 'seq']).map((name) => sql.ref(name));
+  // `seq` is the order of creation too, and most filters have an index that ends in it. A range of dates needs its own.
+  const bySeq = by === 'created_at' && !filter.createdAfter && !filter.createdBefore;
+  const columns = (bySeq ? ['seq'] : [by, 'seq']).map((name) => sql.ref(name));
+  const time = sql.ref(by === 'updated_at' ? by : 'created_at');
   let query = filterRuns(db, viewer, filter, { withContent: by === 'title' })
-    .select(sql<number>`(extract(epoch from updated_at) * 1000000)::bigint`.as('updatedMicros'))
+    .select(sql<number>`(extract(epoch from ${time}) * 1000000)::bigint`.as('micros'))
     .limit(limit + 1);
   for (const column of columns) query = query.orderBy(column, direction);
   if (after) {
-    query = query.where(
-      sql`(${sql.join(columns)})`,
-      direction === 'asc' ? '>' : '<',
-      sql`(${sql.join(keyset(by, after))})`,
-    );
+    const values = [...(bySeq ? [] : [sortValue(by, after)]), sql`${after.seq}::bigint`];
+    query = query.where(sql`(${sql.join(columns)})`, direction === 'asc' ? '>' : '<', sql`(${sql.join(values)})`);
   }
-  const { items, next } = toPage(await query.execute(), limit, ({ seq, updatedMicros, title }) => ({
-    seq,
-    ...{ created_at: {}, updated_at: { updatedMicros }, title: { title } }[by],
-  }));
+  const { items, next } = toPage(await query.execute(), limit, ({ seq, micros, title }) =>
+    by === 'title' ? { seq, title } : { seq, micros },
+  );
   return { items: items.map((run) => asSeenBy(viewer, run)), next };
 }
