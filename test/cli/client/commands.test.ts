@@ -1,8 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { dirname, join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { readConnection } from '../../../src/cli/client/connection.ts';
+import { createProgram } from '../../../src/cli/program.ts';
 import { cancelRun } from '../../../src/core/runs/cancel.ts';
 import { closeServer, freePort, listen } from '../../../src/util/listen.ts';
 import { startApiBot } from '../../support/api.ts';
@@ -21,11 +22,23 @@ const settings = (who) => ({ OZ_API_BASE_URL: bot.url, OZ_API_KEY: team.keys[who
 const ozbot = (who, args, input) =>
   runProgram(typeof args === 'string' ? args.split(' ') : args, settings(who), { input });
 
-/** The output of a command that has to succeed. */
-async function output(...args) {
-  const { code, stdout, stderr } = await ozbot(...args);
-  expect(code, stderr).toBe(0);
-  return stdout;
+/** The output of a command that has to succeed. Only one that streams or reads its input costs a process. */
+async function output(who, line, input) {
+  const args = typeof line === 'string' ? line.split(' ') : line;
+  if (input || args.includes('--follow')) {
+    const { code, stdout, stderr } = await ozbot(who, args, input);
+    expect(code, stderr).toBe(0);
+    return stdout;
+  }
+  for (const [name, value] of Object.entries(settings(who))) vi.stubEnv(name, value);
+  const [log] = ['log', 'error'].map((stream) => vi.spyOn(console, stream).mockImplementation(() => {}));
+  try {
+    await createProgram().parseAsync(args, { from: 'user' });
+    return log.mock.calls.map(([text]) => `${text}\n`).join('');
+  } finally {
+    vi.restoreAllMocks();
+    vi.unstubAllEnvs();
+  }
 }
 
 describe('the connection', () => {
@@ -138,7 +151,9 @@ test('a team without Slack sets up a guarded identity, approves its run and read
 test('a bound key is made, used for a dry run in an environment, and revoked', async () => {
   await output('admin', ['env', 'create', 'Staging', '--setup', 'true']);
   const key = (await output('ada', 'key create Pipeline --identity CI --expires 1d')).trim();
-  expect(await output(key, 'run --dry-run --env staging -f Work')).toMatch(/Executor.*`CI`.*Environment.*`Staging`/s);
+  expect(await output(key, 'run --dry-run --env staging --follow Work')).toMatch(
+    /Executor.*`CI`.*Environment.*`Staging`/s,
+  );
   await output('ada', 'key revoke pipeline');
   expect(await ozbot(key, 'whoami')).toMatchObject({ code: 1, stderr: expect.stringContaining('revoked') });
 });
