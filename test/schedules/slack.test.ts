@@ -97,13 +97,14 @@ test("a schedule for a private channel or a DM is its owner's alone", async () =
 
 test('nothing is posted in a channel that was shared after it was chosen', async () => {
   const { reviewer } = slack;
-  const channel = slack.newChannel();
-  const [first, second] = [await create(reviewer, 'One', { channel }), await create(reviewer, 'Two', { channel })];
-  slack.workspace.channels.find(({ id }) => id === channel).is_ext_shared = true;
+  const channel = slack.newChannel({ is_ext_shared: true });
+  const owner = await bot.member(reviewer);
+  const chosenBy = (name, user) =>
+    createSchedule(bot.core, owner, { name, cron: YEARLY, prompt: 'hi', slack: { channel, user, private: false } });
+  const [first, second] = [await chosenBy('One', reviewer.id), await chosenBy('Two', slack.guest.id)];
   expect(await tick(reviewer, first)).toMatchObject({ private: true });
   await slack.waitFor(dmWithBot(slack.workspace, reviewer.id).id, /shared with another organisation/);
 
-  await sql`update schedules set slack_user = ${slack.guest.id} where uid = ${second.uid}`.execute(bot.db);
   expect((await tick(reviewer, second)).lastError).toMatch(/nowhere to go/);
   await open(reviewer, 'schedule show Two');
   expect(modalOf(reviewer)).toMatch(/The last tick was skipped/);

@@ -32,17 +32,17 @@ function stillMember(slack: Slack, user: string): Promise<boolean> {
   );
 }
 
-/** Looks at the channel afresh for each tick: it may have been made private or shared since it was chosen. */
+/** Looks at the channel for each tick: it may have been made private or shared since it was chosen. */
 export function placeTick(slack: Slack): PlaceTick {
   return async ({ slackChannel, slackUser }) => {
     const user = slackUser && (await stillMember(slack, slackUser)) ? slackUser : undefined;
-    const place = await locate(slack, { user: user ?? '', channel: slackChannel ?? undefined });
+    const place = await locate(slack, { user, channel: slackChannel ?? undefined });
     if (!place.address.channel && !user) {
       throw new Refusal(
         'invalid',
         'Its results had nowhere to go: the channel is closed or shared with another organisation, or whoever got them by DM has left. Pick another channel.',
       );
     }
-    return { private: place.private, destinations: [{ kind: SLACK_DELIVERY, address: { ...place.address, user } }] };
+    return { private: place.private, destinations: [{ kind: SLACK_DELIVERY, address: place.address }] };
   };
 }
