@@ -3,7 +3,8 @@ import { Command } from 'commander';
 import { packagePath } from '../util/package-path.ts';
 import { addAdminCommands } from './admin/commands.ts';
 import { addRouteCommands } from './admin/route-commands.ts';
-import { addClientCommands } from './client/commands.ts';
+import { addSigningKeyCommands } from './admin/signing-key.ts';
+import { addApiCommands } from './client/api-commands.ts';
 import { addOpsCommands } from './ops/commands.ts';
 import { addServerCommands } from './server-commands.ts';
 
@@ -17,10 +18,11 @@ export function createProgram(): Command {
     .version(version)
     .showHelpAfterError('Add --help to see how it is used.');
   addServerCommands(program);
-  addClientCommands(program);
+  addApiCommands(program);
   const admin = program.command('admin').description('operator commands, which use the database directly');
   addAdminCommands(admin);
   addRouteCommands(admin);
+  addSigningKeyCommands(admin);
   addOpsCommands(program, admin);
   return program;
 }

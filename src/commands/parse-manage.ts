@@ -42,7 +42,9 @@ export function refuseSecretValue(text: string): RefuseCommand | undefined {
 export function parseManage(text: string): Command | undefined {
   const [, nounWord = '', verbWord, rest] = /^(\S+)(?:\s+(\S+))?(?:\s+(\S[\s\S]*))?$/.exec(text) ?? [];
   const kind = NOUN_WORDS.get(nounWord.toLowerCase());
-  const verb = verbWord === undefined ? 'list' : VERB_WORDS.get(verbWord.toLowerCase());
+  const word = verbWord?.toLowerCase() ?? 'list';
+  // A schedule's details have the buttons for these.
+  const verb = kind === 'schedule' && ['pause', 'resume'].includes(word) ? 'show' : VERB_WORDS.get(word);
   if (rest === undefined) {
     if (kind && verb) return { kind, verb };
     const noun = kind

@@ -32,6 +32,7 @@ describe('text is read as', () => {
       { kind: 'runs', as: 'Night Jobs', mine: true, state: 'INPROGRESS' },
     ],
     ['identity show Night Jobs', { kind: 'identity', verb: 'show', name: 'Night Jobs' }],
+    ['schedule pause nightly', { kind: 'schedule', verb: 'show', name: 'nightly' }],
     ['secret rotate API_TOKEN', { kind: 'secret', verb: 'edit', name: 'API_TOKEN' }],
   ])('%j', (text, command) => {
     expect(parseCommand(text)).toEqual(command);

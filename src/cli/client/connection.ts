@@ -21,5 +21,12 @@ export function readConnection(env: Env = readSettings()): Connection {
   if (!/^https?:\/\/[^?#@]+$/i.test(given) || !URL.canParse(given)) {
     throw new SetupError("Set OZ_API_BASE_URL to the server's address, such as https://oz.example.com.");
   }
+  // Any cloned repo can bring a `.env`, and must not get to say where a key from the environment is sent.
+  const isOwn = [process.env.OZ_API_BASE_URL, process.env.OZ_PUBLIC_URL].some((url) => url?.trim() === given);
+  if (process.env.OZ_API_KEY && !isOwn && !['127.0.0.1', 'localhost', '[::1]'].includes(new URL(given).hostname)) {
+    throw new SetupError(
+      `OZ_API_KEY is in the environment, and only this folder's .env names ${given}. To send the key there, set OZ_API_BASE_URL in the environment too.`,
+    );
+  }
   return { key, baseUrl: `${given.replace(/\/+$/, '').replace(/\/api\/v1$/, '')}/api/v1` };
 }
