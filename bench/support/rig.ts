@@ -16,7 +16,7 @@ import { createLogger } from '../../src/util/log.ts';
 import { packagePath } from '../../src/util/package-path.ts';
 import { startRedis } from '../../test/support/redis.ts';
 
-export const log = createLogger('silent');
+const log = createLogger('silent');
 
 export async function until(what, condition, patienceMs = 120_000, everyMs = 50) {
   const deadline = Date.now() + patienceMs;

@@ -12,7 +12,7 @@ const ETC =
     .split(/\s+/)
     .map((name) => `/etc/${name}`);
 
-export function isInside(path: string, folder: string): boolean {
+function isInside(path: string, folder: string): boolean {
   return !relative(folder, path).startsWith('..');
 }
 

@@ -1,4 +1,4 @@
-export const REDACTED = '[redacted]';
+const REDACTED = '[redacted]';
 
 /** Anything shorter would blank out ordinary text, and give the value away by that. */
 const SHORTEST = 4;

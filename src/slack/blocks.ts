@@ -29,7 +29,7 @@ export function escapeWithin(text: string, limit: number): string {
 }
 
 /** Without `verbatim`, Slack turns a bare @here into a ping. Anything not our own goes through `escapeText` first. */
-export function mrkdwn(text: string): MrkdwnElement {
+function mrkdwn(text: string): MrkdwnElement {
   return { type: 'mrkdwn', text, verbatim: true };
 }
 

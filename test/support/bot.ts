@@ -30,7 +30,7 @@ export async function botSettings(overrides = {}) {
 }
 
 /** Waits until the run is in `state`, or else has ended and been let go. Gives it with its answer. */
-export async function waitForRun(db, id, state) {
+async function waitForRun(db, id, state) {
   const read = () => db.selectFrom('runs').selectAll().where('id', '=', id).executeTakeFirstOrThrow();
   await expect.poll(read).toSatisfy((run) => run.state === state || (hasEnded(run.state) && run.claim === null));
   const run = await read();

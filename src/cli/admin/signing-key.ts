@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { duration } from './options.ts';
-import type { JsonOption } from './output.ts';
+import { duration } from '../client/options.ts';
+import type { JsonOption } from '../client/output.ts';
 
 export function addSigningKeyCommands(admin: Command): void {
   admin

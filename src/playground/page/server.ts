@@ -7,7 +7,7 @@ export function serverUrl(path: string): string {
 }
 
 /** Shows a passing message at the foot of the page. */
-export function toast(text: string): void {
+function toast(text: string): void {
   dispatchEvent(new CustomEvent('toast', { detail: text }));
 }
 

@@ -19,7 +19,7 @@ export interface Method {
 const TIER_3: Method['rate'] = [50, 50];
 const TIER_4: Method['rate'] = [100, 100];
 
-export function parseArg(text: string | undefined): unknown {
+function parseArg(text: string | undefined): unknown {
   try {
     return text === undefined ? undefined : JSON.parse(text);
   } catch {

@@ -2,8 +2,8 @@ import { loadEnv } from '../../config/env-file.ts';
 import { readConfig } from '../../config.ts';
 import { rotateSigningKey } from '../../core/federation/signing-keys.ts';
 import { formatDuration } from '../../util/duration.ts';
-import { withDatabase } from '../admin/session.ts';
-import type { JsonOption } from './output.ts';
+import type { JsonOption } from '../client/output.ts';
+import { withDatabase } from './session.ts';
 
 const DAY_MS = 86_400_000;
 
