@@ -15,7 +15,8 @@ function decode(bytes: Buffer): string {
   try {
     return new TextDecoder(marked ?? 'utf-8', { fatal: !marked }).decode(bytes);
   } catch {
-    return new TextDecoder('windows-1252').decode(bytes);
+    // Unless it streams, Node 20 takes this encoding for Latin-1.
+    return new TextDecoder('windows-1252').decode(bytes, { stream: true });
   }
 }
 

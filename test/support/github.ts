@@ -15,6 +15,7 @@ export async function startGitHub() {
   const { hub, settings, close } = await startGitHubStandIn(scratchFolder());
   const requests = [];
   let failing;
+  let nextId = 100;
   hub.faultFor = async (request) => {
     requests.push(request);
     await github.onRequest?.(request);
@@ -35,7 +36,7 @@ export async function startGitHub() {
     /** Gives a personal token of a new account, which can write to every repo unless `limits` say otherwise. */
     addUser(login, name = null, limits = {}) {
       const token = `ghp_${randomBytes(18).toString('hex')}`;
-      const account = { id: 100 + hub.tokens.size, login, name };
+      const account = { id: nextId++, login, name };
       hub.tokens.set(token, { account, permissions: { contents: 'write', pull_requests: 'write' }, ...limits });
       return token;
     },

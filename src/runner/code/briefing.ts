@@ -19,10 +19,9 @@ function aboutSkills(skills: LoadedSkill[], run: Run): string[] {
   if (skills.length === 0) return [];
   const lines = skills.map(({ name, description, path }) => `- ${name} (${path}): ${description}`);
   const asked = skills.filter(({ spec }) => run.extraSkills.includes(spec)).map(({ name }) => name);
-  const task = run.prompt.trim() ? 'Follow it for this request' : 'There is no other request, so carry it out';
   return [
     `Skills. When one fits the task, read its SKILL.md and follow it. The files that it names are beside it.\n${lines.join('\n')}`,
-    ...asked.map((name) => `The caller asked for the skill ${name}. ${task}.`),
+    ...asked.map((name) => `The caller asked for the skill ${name}. Follow it for this request.`),
   ];
 }
 

@@ -10,8 +10,9 @@ export interface Checkout {
   branch: Branch;
   /** As the agent sees it. */
   path: string;
-  /** Runs in the sandbox. */
+  /** Both run in the sandbox, in the checkout's folder. */
   git: Git;
+  shell(script: string, args?: string[], input?: string): Promise<Buffer>;
   state: CheckoutState;
   /** What the agent should know about how it was left. */
   note?: string;
@@ -20,11 +21,19 @@ export interface Checkout {
 /** For commits that stay in the workspace. What is pushed is committed again, under its real author. */
 export const LOCAL_AUTHOR = authorEnv({ name: 'Agent', email: 'agent@ozbot.invalid' });
 
-export function sandboxGit(site: Site, path: string): Git {
-  const env = { ...gitEnv({ 'core.fsmonitor': 'false', 'gc.auto': '0' }), ...LOCAL_AUTHOR };
-  // Named outright, or git would look for a repository in the folders above.
-  const place = ['-C', path, '--git-dir=.git', '--work-tree=.'];
-  return (args, options) => runInside(site, 'git', [...place, ...args], { ...options, env });
+export function sandboxTools(site: Site, path: string): Pick<Checkout, 'git' | 'shell'> {
+  const env = {
+    ...gitEnv({ 'core.fsmonitor': 'false', 'gc.auto': '0' }),
+    ...LOCAL_AUTHOR,
+    // Named outright, or git would look for a repository in the folders above.
+    GIT_DIR: '.git',
+    GIT_WORK_TREE: '.',
+  };
+  return {
+    git: (args, options) => runInside(site, 'git', ['-C', path, ...args], { ...options, env }),
+    shell: (script, args = [], input = '') =>
+      runInside(site, 'sh', ['-ec', `cd "$0"; ${script}`, path, ...args], { input, env }),
+  };
 }
 
 /** Streams objects from one of the worker's bare repositories into a checkout, which never sees that repository. */

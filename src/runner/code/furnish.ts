@@ -45,7 +45,7 @@ async function fetchAll(site: Site): Promise<{ checkouts: Checkout[]; skills: Lo
     checkouts.push(await asStep(site, `Fetching ${repo}`, sync));
   }
   if (!hasSkills && !site.state.hasSkills) return { checkouts, skills: [] };
-  const skills = await asStep(site, 'Loading skills', () => loadSkills(site, mirrorOf));
+  const skills = await asStep(site, 'Loading skills', () => loadSkills(site, checkouts, mirrorOf));
   const granted = { ...run.granted, skills: skills.map(({ spec, commit }) => ({ spec, commit })) };
   await recordProgress(site.core, claim, { granted });
   return { checkouts, skills };

@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import { createRedactor } from '../redactor.ts';
+import { createRedactor, type Redactor } from '../redactor.ts';
 import type { Outbox } from './outbox.ts';
 import type { Site } from './site.ts';
 
@@ -24,4 +24,17 @@ export async function findLeak({ redactor, secrets }: Site, { diff }: Outbox): P
     await setImmediate();
   }
   return undefined;
+}
+
+/** A value of several lines is in a patch with a sign before each, so those are taken off to find it. */
+export function redactPatch(redactor: Redactor, patch: string): string {
+  return redactor.redact(patch).replace(/(?<=\n)([+\- ])[^\n]*\n(?:\1[^\n]*\n)+/g, (block, sign: string) => {
+    const lines = block.split('\n').slice(0, -1);
+    const plain = lines.map((line) => `${line.slice(1)}\n`).join('');
+    const redacted = redactor.redact(plain);
+    if (redacted === plain) return block;
+    // As many lines as before, so that the patch still applies.
+    const kept = redacted.split('\n');
+    return lines.map((_, index) => `${sign}${kept[index] ?? ''}\n`).join('');
+  });
 }

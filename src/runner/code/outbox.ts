@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { mkdir, writeFile } from 'node:fs/promises';
+import { mkdir, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { bareGit, type Git, recordsOf, revisions, textOf } from '../../github/git.ts';
 import type { Checkout } from './checkout.ts';
@@ -45,6 +45,7 @@ export async function storablePatch({ gitDir, diff }: Outbox): Promise<string> {
   await mkdir(join(gitDir, 'info'), { recursive: true });
   await writeFile(join(gitDir, 'info/attributes'), '* -diff\n');
   const binary = partsOf(await diff('--binary'));
+  await rm(join(gitDir, 'info/attributes'));
   return partsOf(patch)
     .map((part) => Buffer.from(part, 'latin1'))
     .map((bytes, index) => (isUtf8(bytes) && !bytes.includes(0) ? bytes.toString() : binary[index]))

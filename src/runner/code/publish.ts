@@ -11,11 +11,11 @@ import { persist } from '../../util/repeat.ts';
 import { oneLine } from '../../util/text.ts';
 import { DATABASE_PATIENCE_MS } from '../recorder.ts';
 import type { Checkout } from './checkout.ts';
-import { findLeak } from './leaks.ts';
+import { findLeak, redactPatch } from './leaks.ts';
 import { fillOutbox, MAX_CHANGE_BYTES, storablePatch } from './outbox.ts';
 import { joinPatches, type Patch } from './patch.ts';
 import { push } from './push.ts';
-import { runInside, type Site } from './site.ts';
+import type { Site } from './site.ts';
 import { readWork } from './work.ts';
 
 interface Result {
@@ -61,14 +61,13 @@ async function publishRepo(
   const folder = await mkdtemp(join(site.workspace.root, 'outbox-'));
   let isKept = false;
   try {
-    await runInside(site, 'rm', ['-f', `${checkout.path}/.git/index.lock`]);
     const work = await readWork(checkout);
     const lacksPull = checkout.branch.tip && !checkout.branch.pull;
     if (!work.changed && !(lacksPull && work.onBranch)) return undefined;
     const outbox = await fillOutbox(folder, checkout, work, site.signal);
     const leak = await findLeak(site, outbox);
     // A binary patch is compressed, which would hide a secret from redaction.
-    const text = site.redactor.redact(leak ? (await outbox.diff()).toString() : await storablePatch(outbox));
+    const text = redactPatch(site.redactor, leak ? (await outbox.diff()).toString() : await storablePatch(outbox));
     isKept = text !== '' && (await keep(site, patches, { repo, base: work.parents[0], text }));
     if (leak) throw new Refusal('forbidden', `They hold the value of ${leak}, which has to be taken out.`);
     const pushed = await push(site, checkout, work, outbox, answer);

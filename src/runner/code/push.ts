@@ -45,9 +45,8 @@ async function catchUp(site: Site, checkout: Checkout, outbox: Outbox, work: Wor
   const { git, state, branch } = checkout;
   try {
     await sendObjects(outbox.gitDir, git, [commit], work.parents);
-    await git(['read-tree', '-m', '-u', work.tree, commit]);
-    await git(['symbolic-ref', 'HEAD', `refs/heads/${branch.name}`]);
-    await git(['reset', '--quiet', commit, '--']);
+    const script = 'git read-tree -m -u "$1" "$2"; git symbolic-ref HEAD "refs/heads/$3"; git reset --quiet "$2" --';
+    await checkout.shell(script, [work.tree, commit, branch.name]);
     state.base = commit;
     state.pushed = true;
     await saveState(site);

@@ -53,8 +53,10 @@ export async function runSetup(site: Site, cwd: string, checkouts: Checkout[]): 
   site.state.setupDone = undefined;
   await saveState(site);
   await asStep(site, 'Running the setup commands', (shown) => runCommands(site, cwd, commands, shown));
-  for (const { state, git } of checkouts) if (state.setup) state.setup.after = await writeTree(git);
-  // So that the agent doesn't find the setup's files staged, as if they were its work.
-  for (const checkout of checkouts) await snapshot(checkout);
+  for (const checkout of checkouts) {
+    if (checkout.state.setup) checkout.state.setup.after = await writeTree(checkout);
+    // So that the agent doesn't find the setup's files staged, as if they were its work.
+    await snapshot(checkout);
+  }
   site.state.setupDone = key;
 }

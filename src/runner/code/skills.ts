@@ -1,9 +1,13 @@
 import { createHash } from 'node:crypto';
+import { basename } from 'node:path';
 import { stringify } from 'yaml';
+import { Refusal } from '../../core/refusal.ts';
+import { recordsOf } from '../../github/git.ts';
 import type { Mirror } from '../../github/mirror.ts';
 import { readSkillFolder, type SkillFolder } from '../../github/skill-folder.ts';
-import { parseSkillSpec, SKILL_FILE } from '../../github/skill-spec.ts';
+import { parseSkillSpec, SKILL_FILE, SKILL_HOMES } from '../../github/skill-spec.ts';
 import { listOf } from '../../util/text.ts';
+import type { Checkout } from './checkout.ts';
 import { runInside, type Site } from './site.ts';
 import { saveState } from './state.ts';
 
@@ -17,6 +21,8 @@ export interface LoadedSkill {
   path: string;
   digest: string;
 }
+
+const MAX_BYTES = 50 * 1024 * 1024;
 
 /** Runs in the sandbox. Empties a folder, then writes a file for each line of its input. */
 const RESTORE = `
@@ -42,6 +48,13 @@ function freeName(wanted: string, taken: string[]): string {
   return name;
 }
 
+/** OpenCode also finds the skills of the repo that it works in, and would let one hide a granted skill of its name. */
+async function skillsIn({ mirror, state }: Checkout): Promise<{ spec: string; name: string }[]> {
+  const homes = SKILL_HOMES.map((home) => `${home}/skills/`);
+  const folders = await recordsOf(mirror.git(['ls-tree', '-z', '--name-only', state.base, '--', ...homes]));
+  return folders.map((path) => ({ spec: `${mirror.repo}:${path}/${SKILL_FILE}`, name: basename(path) }));
+}
+
 /** The front matter is written afresh, since OpenCode passes over a skill whose own is missing or malformed. */
 function linesOf({ instructions, files }: SkillFolder, name: string): string {
   const { fields, description, body } = instructions;
@@ -53,23 +66,34 @@ function linesOf({ instructions, files }: SkillFolder, name: string): string {
 }
 
 /** Puts the run's skills, and no others, where OpenCode and other agents look for a user's skills. */
-export async function loadSkills(site: Site, mirrorOf: (repo: string) => Promise<Mirror>): Promise<LoadedSkill[]> {
+export async function loadSkills(
+  site: Site,
+  checkouts: Checkout[],
+  mirrorOf: (repo: string) => Promise<Mirror>,
+): Promise<LoadedSkill[]> {
   const root = `${site.sandbox.inside(site.workspace).home}/.agents/skills`;
   const skills: LoadedSkill[] = [];
   const input: Buffer[] = [];
+  let bytes = 0;
+  const inRepos = (await Promise.all(checkouts.map(skillsIn))).flat();
   for (const { spec } of site.claimed.run.granted.skills) {
     const folder = await readSkillFolder(await mirrorOf(parseSkillSpec(spec).repo), spec);
     const { commit, instructions, leftOut } = folder;
     if (leftOut.length > 0) {
       site.transcript.notice(`Left out of ${spec}, since they are not files of its repo: ${listOf(leftOut)}.`);
     }
-    const name = freeName(
-      instructions.name,
-      skills.map((skill) => skill.name),
-    );
+    const others = [...skills, ...inRepos.filter((skill) => skill.spec !== spec)].map((skill) => skill.name);
+    const name = freeName(instructions.name, others);
     const lines = Buffer.from(linesOf(folder, name));
     const digest = createHash('sha256').update(lines).digest('hex');
     input.push(lines);
+    bytes += folder.files.reduce((sum, { content }) => sum + content.length, 0);
+    if (bytes > MAX_BYTES) {
+      throw new Refusal(
+        'invalid',
+        `A run's skills have at most ${MAX_BYTES / 1024 / 1024} MiB together. Take some off.`,
+      );
+    }
     skills.push({
       spec,
       commit,

@@ -3,7 +3,7 @@ import type { Mirror } from '../../github/mirror.ts';
 import { ProgramFailed } from '../../github/process-output.ts';
 import { listOf } from '../../util/text.ts';
 import { findBranch, firstBranchName } from './branch.ts';
-import { type Checkout, sandboxGit, sendObjects } from './checkout.ts';
+import { type Checkout, sandboxTools, sendObjects } from './checkout.ts';
 import type { History } from './history.ts';
 import { runInside, type Site } from './site.ts';
 import { saveState } from './state.ts';
@@ -57,11 +57,9 @@ async function move(checkout: Checkout, commit: string, carried?: { tree: string
 }
 
 /** Gives whether the files had to change. */
-async function refresh(site: Site, checkout: Checkout): Promise<boolean> {
+async function refresh(checkout: Checkout): Promise<boolean> {
   const { state, branch } = checkout;
-  // An agent that was stopped in the middle of a git command leaves its lock.
-  await runInside(site, 'rm', ['-f', `${checkout.path}/.git/index.lock`]);
-  if (state.setup) state.setup.after ??= await writeTree(checkout.git);
+  if (state.setup) state.setup.after ??= await writeTree(checkout);
   await sendRefs(checkout);
   const { changed, onBranch, tree, parents } = await readWork(checkout);
   const isCurrent = state.base === targetOf(checkout) && state.pushed === Boolean(branch.tip);
@@ -84,14 +82,14 @@ async function startAfresh(site: Site, checkout: Checkout, history: History): Pr
   if (!(await succeeds(git(['apply', '--index', '--whitespace=nowarn'], { input: kept.text })))) {
     await move(checkout, target);
     const file = `${path}/.git/earlier-changes.patch`;
-    await runInside(site, 'sh', ['-c', 'cat > "$1"', 'sh', file], { input: kept.text });
+    await checkout.shell('cat > "$1"', [file], kept.text);
     site.transcript.notice(`The patch that was kept for ${mirror.repo} no longer applies. The agent was given it.`);
     checkout.note = `Your earlier changes no longer apply. First make them again, from ${file}.`;
     return;
   }
   if (from === target) return;
   if (!branch.tip && (await succeeds(mirror.git(['merge-base', '--is-ancestor', from, target])))) return;
-  await move(checkout, target, { tree: await writeTree(git), from });
+  await move(checkout, target, { tree: await writeTree(checkout), from });
 }
 
 /** Brings a repo into `folder`, with all that this executor has done to it in the conversation, pushed or not. */
@@ -103,13 +101,13 @@ export async function syncCheckout(site: Site, mirror: Mirror, folder: string, h
   );
   const path = `${site.sandbox.inside(site.workspace).work}/${folder}`;
   const blank = { repo, base: mirror.defaultTip, pushed: false, refs: {}, madeBy: run.id };
-  const checkout: Checkout = { mirror, branch, path, git: sandboxGit(site, path), state: blank };
+  const checkout: Checkout = { mirror, branch, path, ...sandboxTools(site, path), state: blank };
 
   const known = site.state.checkouts[folder];
   let moved: boolean | undefined;
   if (known?.repo === repo) {
     checkout.state = known;
-    moved = await refresh(site, checkout).catch((error: unknown) => {
+    moved = await refresh(checkout).catch((error: unknown) => {
       if (!(error instanceof ProgramFailed)) throw error;
       site.transcript.notice(`The checkout of ${repo} was damaged (${error.message}), so it is made afresh.`);
       return undefined;

@@ -12,14 +12,15 @@ export interface Work {
   subjects: string[];
 }
 
-export async function writeTree(git: Git): Promise<string> {
-  await git(['add', '--all']);
-  return textOf(git(['write-tree']));
+/** An agent that was stopped in the middle of a git command leaves its lock. */
+export function writeTree({ shell }: Checkout): Promise<string> {
+  return textOf(shell('rm -f .git/index.lock; git add --all; git write-tree'));
 }
 
 /** Without the files that the setup commands changed and that nothing has changed since. */
-export async function snapshot({ git, state }: Checkout): Promise<string> {
-  const tree = await writeTree(git);
+export async function snapshot(checkout: Checkout): Promise<string> {
+  const { git, state } = checkout;
+  const tree = await writeTree(checkout);
   const { before, after = tree } = state.setup ?? {};
   if (!before || before === after) return tree;
   const touched = new Set(await recordsOf(git(['diff-tree', '-r', '-z', '--name-only', after, tree])));
@@ -41,19 +42,17 @@ async function withoutAncestors(git: Git, commits: string[]): Promise<string[]> 
 export async function readWork(checkout: Checkout): Promise<Work> {
   const { git, mirror, state, branch } = checkout;
   const tree = await snapshot(checkout);
-  const heads = (await textOf(git(['rev-list', '--no-walk', '--ignore-missing', 'HEAD', 'MERGE_HEAD', '--'])))
-    .split('\n')
-    .filter(Boolean);
+  const where = 'echo "on $(git branch --show-current)"; git rev-list --no-walk --ignore-missing HEAD MERGE_HEAD --';
+  const [current, ...heads] = (await textOf(checkout.shell(where))).split('\n');
+  const onBranch = current === `on ${branch.name}`;
+  const hasMoved = heads.join() !== state.base;
   const input = revisions(heads, [state.base, ...Object.values(state.refs)]);
   const walk = ['log', '--stdin', '--ignore-missing', '--boundary', '--reverse', '--format=%m%H %s'];
-  const lines = heads.join() === state.base ? [] : (await textOf(git(walk, { input }))).split('\n');
+  const lines = hasMoved ? (await textOf(git(walk, { input }))).split('\n') : [];
   const boundary = lines.flatMap((line) => (line.startsWith('-') ? line.slice(1, 41) : []));
-  const onBranch = (await textOf(git(['branch', '--show-current']))) === branch.name;
 
-  const upstream = await withoutAncestors(
-    mirror.git,
-    await presentIn(mirror.git, [...heads, ...boundary].slice(0, 50)),
-  );
+  const reached = hasMoved ? await presentIn(mirror.git, [...heads, ...boundary].slice(0, 50)) : heads;
+  const upstream = await withoutAncestors(mirror.git, reached);
   const builtOn = await withoutAncestors(mirror.git, onBranch || state.pushed ? [state.base, ...upstream] : upstream);
   const [first = state.base, ...others] = state.pushed ? new Set([state.base, ...builtOn]) : builtOn;
   // An agent that has only checked out some other commit, to look at it, has changed nothing.

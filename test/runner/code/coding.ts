@@ -18,17 +18,17 @@ export async function startCoding(overrides = () => ({})) {
   await saveSecret(bot.core, team.ada, { scope: 'personal', name: 'GITHUB_TOKEN', value: adaToken });
   let count = 0;
 
-  const begin = (caller, prompt, request = {}) =>
-    createRun(bot.core, caller, { source: 'API', prompt: prompt.replace(/^sh /, `sh ${INTO_PROJECT}; `), ...request });
-  const finish = async ({ id }) => ({ ...(await bot.waitForRun(id)), diff: await readRunText(bot.db, id, 'diff') });
-  const ask = async (...args) => finish(await begin(...args));
+  async function ask(caller, typed, request = {}) {
+    const prompt = typed.replace(/^sh /, `sh ${INTO_PROJECT}; `);
+    const { id } = await createRun(bot.core, caller, { source: 'API', prompt, ...request });
+    return { ...(await bot.waitForRun(id)), diff: await readRunText(bot.db, id, 'diff') };
+  }
+
   return {
     ...team,
     bot,
     github,
     adaToken,
-    begin,
-    finish,
     ask,
     followUp: (earlier, prompt, request = {}) =>
       ask(earlier.caller, prompt, { conversation: { id: earlier.conversationId }, ...request }),

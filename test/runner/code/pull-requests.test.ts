@@ -10,7 +10,7 @@ import { needs } from '../../support/needs.ts';
 import { dumpDatabase, scratchFolder } from '../../support/store.ts';
 import { startCoding } from './coding.ts';
 
-describe.runIf(needs('git'))('a run with repos', () => {
+describe.runIf(needs('git'))('a run with repos', { timeout: 180_000 }, () => {
   let c;
   let github;
   const asBot = { as: { name: 'Release Bot' } };

@@ -46,13 +46,12 @@ describe.runIf(needs('git'))('a run with skills, from public repos and without a
     expect(JSON.stringify(events)).toContain('not files of its repo: passwd, up.');
   });
 
-  test('a skill and no prompt tells the agent to carry the skill out', async () => {
-    const run = await c.begin(c.ada, '', { skills: ['acme/tools:deploy'] });
-    expect((await c.finish(run)).answer).toMatch(/deploy/);
-    const { answer } = await c.ask(c.ada, 'blocks', { skills: ['acme/tools:deploy'] });
-    expect(answer).toMatch(
+  test('any agent is told of a skill by name and path, and a skill alone is a request', async () => {
+    const skills = ['acme/tools:deploy'];
+    expect((await c.ask(c.ada, 'blocks', { skills })).answer).toMatch(
       /- deploy \(\S+\/.agents\/skills\/deploy\/SKILL.md\): Ship it\..*asked for the skill deploy/,
     );
+    expect((await c.ask(c.ada, '', { skills })).answer).toMatch(/^You said: Follow .*deploy\/SKILL.md/);
   });
 
   test('each run has them as the repo does: restored, updated, and gone once taken off', async () => {
