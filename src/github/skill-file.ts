@@ -7,17 +7,14 @@ export interface SkillFile {
   /** All of the front matter. */
   fields: Record<string, unknown>;
   body: string;
+  /** The first line with bytes that could not be read. */
+  garbledLine: number | undefined;
 }
 
-/** UTF-8, or UTF-16 where a byte-order mark says so. Bytes that are neither are read as Windows-1252. */
+/** UTF-8, or UTF-16 where a byte-order mark says so. No other encoding is guessed at. */
 function decode(bytes: Buffer): string {
   const marked = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)];
-  try {
-    return new TextDecoder(marked ?? 'utf-8', { fatal: !marked }).decode(bytes);
-  } catch {
-    // Unless it streams, Node 20 takes this encoding for Latin-1.
-    return new TextDecoder('windows-1252').decode(bytes, { stream: true });
-  }
+  return new TextDecoder(marked).decode(bytes).replace(/\r\n?/g, '\n');
 }
 
 function readFields(text: string): Record<string, unknown> {
@@ -36,7 +33,8 @@ const lineOf = (value: unknown, limit: number): string =>
 
 /** Front matter is optional: the folder names the skill, and its first line of prose describes it. */
 export function readSkillFile(bytes: Buffer, folderName: string): SkillFile {
-  const text = decode(bytes).replace(/\r\n?/g, '\n').trimStart();
+  const decoded = decode(bytes);
+  const text = decoded.trimStart();
   const [whole = '', front = ''] = /^---[^\S\n]*\n((?:[^\n]*\n)*?)---[^\S\n]*(?:\n|$)/.exec(text) ?? [];
   const fields = readFields(front);
   const body = text.slice(whole.length);
@@ -46,5 +44,6 @@ export function readSkillFile(bytes: Buffer, folderName: string): SkillFile {
     description: lineOf(fields.description, 1024) || lineOf(prose, 200),
     fields,
     body,
+    garbledLine: decoded.split('\n').findIndex((line) => line.includes('\ufffd')) + 1 || undefined,
   };
 }

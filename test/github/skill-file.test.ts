@@ -9,7 +9,6 @@ test.each([
   ['with a byte-order mark and CRLF', Buffer.from(`\ufeff${TEXT.replaceAll('\n', '\r\n')}`)],
   ['in UTF-16', utf16],
   ['in big-endian UTF-16', Buffer.from(utf16).swap16()],
-  ['in Windows-1252', Buffer.from(TEXT.replace('–', '\x96'), 'latin1')],
   ['with blank lines and spaces around its marks', Buffer.from(`\n${TEXT.replaceAll('---', '--- ')}`)],
   ['with a folded description', Buffer.from(TEXT.replace('Brews – ', '>\n  Brews –\n  '))],
 ])('a SKILL.md %s reads the same', (_, bytes) => {
@@ -27,4 +26,9 @@ test.each([
   ['', 'folder', ''],
 ])('%j is named %s and described as %j', (text, name, description) => {
   expect(readSkillFile(Buffer.from(text), 'folder')).toMatchObject({ name, description });
+});
+
+test('a SKILL.md in a legacy encoding is not guessed at: the line is named', () => {
+  expect(readSkillFile(Buffer.from(TEXT, 'latin1'), 'folder')).toMatchObject({ name: 'caf\ufffd', garbledLine: 2 });
+  expect(readSkillFile(utf16, 'folder').garbledLine).toBeUndefined();
 });

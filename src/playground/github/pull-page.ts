@@ -17,6 +17,15 @@ function diffLine(line: string) {
   return /^-(?!-- )/.test(line) ? html`<del>${line}</del>` : html`${line}\n`;
 }
 
+/** Shows code spans and links, and all other Markdown as it is written. */
+function prose(markdown: string) {
+  return markdown.split(/(`[^`\n]+`|\[[^[\]\n]+\]\(https?:[^\s()]+\))/).map((part, index) => {
+    if (index % 2 === 0) return html`${part}`;
+    const [label, url] = part.slice(1, -1).split('](');
+    return part.startsWith('`') ? html`<code>${part.slice(1, -1)}</code>` : html`<a href="${url}">${label}</a>`;
+  });
+}
+
 /** Where a pull request's link leads. */
 export function pullPage(hub: Hub): Hono {
   const headers = secureHeaders({ contentSecurityPolicy: { defaultSrc: ["'none'"], styleSrc: ["'unsafe-inline'"] } });
@@ -38,7 +47,7 @@ export function pullPage(hub: Hub): Hono {
 <h1>${pull.title} <span>#${pull.number}</span></h1>
 <p><span class="state">${pull.merged ? 'merged' : pull.state}</span>
 <b>${pull.author}</b> asks to merge <code>${pull.head}</code> into <code>${pull.base}</code></p>
-<div class="box">${pull.body}</div>
+<div class="box">${prose(pull.body)}</div>
 <h2>Commits</h2>
 <pre class="box">${commits}</pre>
 <h2>Changes</h2>

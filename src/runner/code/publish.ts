@@ -77,7 +77,7 @@ async function publishRepo(
   } catch (error) {
     const reason = reasonFor(site, error);
     const link = runUrl(site.config.publicUrl, site.claimed.run.id);
-    const where = isKept ? `They are kept as [a patch](${link})` : "They stay in this conversation's workspace";
+    const where = isKept ? `The work is kept as [a patch](${link})` : "The work stays in this conversation's workspace";
     return {
       artifact: isKept ? { type: 'patch', repo, reason } : undefined,
       report: `**The changes to ${codeSpan(repo)} are not in a pull request.** ${reason} ${where}, and a follow-up tries again.`,

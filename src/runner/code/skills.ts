@@ -82,6 +82,11 @@ export async function loadSkills(
     if (leftOut.length > 0) {
       site.transcript.notice(`Left out of ${spec}, since they are not files of its repo: ${listOf(leftOut)}.`);
     }
+    if (instructions.garbledLine) {
+      site.transcript.notice(
+        `Line ${instructions.garbledLine} of ${spec} has unreadable characters. Save it as UTF-8.`,
+      );
+    }
     const others = [...skills, ...inRepos.filter((skill) => skill.spec !== spec)].map((skill) => skill.name);
     const name = freeName(instructions.name, others);
     const lines = Buffer.from(linesOf(folder, name));

@@ -62,6 +62,7 @@ describe.runIf(needs('git'))('a run with repos', { timeout: 180_000 }, () => {
     );
     expect(await git('diff', '--name-only', 'main', pull.head)).toBe('a.txt\nb.txt');
     expect(run.diff).toContain('+two');
+    expect(await (await fetch(run.artifacts[0].url)).text()).toContain(`/runs/${run.id}">See the run</a>`);
     const writers = [...github.hub.tokens.values()].filter(
       (token) => token.repos && token.permissions.contents === 'write',
     );
