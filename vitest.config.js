@@ -1,8 +1,8 @@
 import { defineConfig } from 'vitest/config';
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ['test/**/*.test.ts'],
+    include: [mode === 'record-release' ? 'test/record-release.ts' : 'test/**/*.test.ts'],
     globalSetup: 'test/support/global-setup.ts',
     // Tests mostly wait for other processes, so they can outnumber the cores.
     maxWorkers: 3,
@@ -10,4 +10,4 @@ export default defineConfig({
     hookTimeout: 90_000,
     expect: { poll: { timeout: 45_000, interval: 40 } },
   },
-});
+}));

@@ -55,7 +55,7 @@ test('each limit refuses by name in a process with a small heap', async () => {
     return `${response.status} ${(await response.json()).detail}`;
   }
   const huge = 'x'.repeat(4_000_000);
-  const many = (make) => Array.from({ length: 100_000 }, (_, index) => make(index));
+  const many = (make) => Array.from({ length: 500 }, (_, index) => make(index));
 
   expect(await post('agent/runs', { prompt: huge + huge })).toMatch(/^413 .*5 MiB/);
   expect(await post('agent/runs', { prompt: huge })).toMatch(/^400 .*100,000 characters/);

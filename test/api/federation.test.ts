@@ -3,9 +3,9 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { currentSigningKey, rotateSigningKey } from '../../src/core/federation/signing-keys.ts';
 import { createIdentity } from '../../src/core/identities/save.ts';
 import { startApiBot } from '../support/api.ts';
+import { dumpDatabase } from '../support/dump.ts';
 import { needs } from '../support/needs.ts';
 import { runProgram } from '../support/program.ts';
-import { dumpDatabase } from '../support/store.ts';
 
 const getJson = async (url) => (await fetch(url)).json();
 const discover = (issuer) => getJson(`${issuer}/.well-known/openid-configuration`);

@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { forgetOldReplays } from '../../src/api/idempotency.ts';
 import { LIMITS } from '../../src/core/limits.ts';
 import { startApiBot } from '../support/api.ts';
-import { dumpDatabase } from '../support/store.ts';
+import { dumpDatabase } from '../support/dump.ts';
 
 let bot;
 let team;

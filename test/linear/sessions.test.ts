@@ -7,9 +7,9 @@ import { admit } from '../../src/core/teams/accounts.ts';
 import { json } from '../../src/db/sql.ts';
 import { ApiError } from '../../src/playground/linear/workspace.ts';
 import { startSlackBot } from '../support/bot.ts';
+import { dumpDatabase } from '../support/dump.ts';
 import { startLinearBot, textOf } from '../support/linear.ts';
 import { USERS, wordsOf } from '../support/slack.ts';
-import { dumpDatabase } from '../support/store.ts';
 
 let bot;
 let linear;

@@ -8,8 +8,8 @@ import { saveSecret } from '../../src/core/secrets/manage.ts';
 import { findMemberByEmail } from '../../src/core/teams/members.ts';
 import { actorOf, issueChanged, sessionCreated } from '../../src/playground/linear/payloads.ts';
 import { addComment, addSession, SECURITY } from '../../src/playground/linear/workspace.ts';
+import { dumpDatabase } from '../support/dump.ts';
 import { startLinearBot } from '../support/linear.ts';
-import { dumpDatabase } from '../support/store.ts';
 
 let bot;
 let linear;

@@ -9,7 +9,8 @@ import { retryRun } from '../../src/core/runs/retry.ts';
 import { usageByExecutor } from '../../src/core/runs/usage.ts';
 import { applyRetention } from '../../src/ops/retention.ts';
 import { startBot } from '../support/bot.ts';
-import { createCore, dumpDatabase, seedTeam } from '../support/store.ts';
+import { dumpDatabase } from '../support/dump.ts';
+import { createCore, seedTeam } from '../support/store.ts';
 
 const DAY = 86_400_000;
 

@@ -5,11 +5,12 @@ import { cancelRun } from '../../src/core/runs/cancel.ts';
 import { listEvents } from '../../src/core/runs/events.ts';
 import { saveSecret } from '../../src/core/secrets/manage.ts';
 import { botSettings, SCRIPTED_AGENT } from '../support/bot.ts';
+import { dumpDatabase } from '../support/dump.ts';
 import { needs } from '../support/needs.ts';
 import { processesWith } from '../support/processes.ts';
 import { runProgram, serve } from '../support/program.ts';
 import { startSlack, wordsOf } from '../support/slack.ts';
-import { dumpDatabase, scratchFolder } from '../support/store.ts';
+import { scratchFolder } from '../support/store.ts';
 import { marker, startTeamBot } from './team-bot.ts';
 
 describe('a run', () => {

@@ -4,8 +4,8 @@ import { createIdentity } from '../../src/core/identities/save.ts';
 import { slashEnvelope } from '../../src/playground/slack/payloads.ts';
 import { cases } from '../fixtures/commands.json';
 import { startSlackBot } from '../support/bot.ts';
+import { dumpDatabase } from '../support/dump.ts';
 import { USERS } from '../support/slack.ts';
-import { dumpDatabase } from '../support/store.ts';
 
 const REPLIES = {
   'suggests identities': /Did you mean identities\?/,

@@ -46,6 +46,7 @@ export async function startBot(overrides = {}, role = 'all') {
   const { db } = app.core;
   return {
     ...app,
+    stopApp: app.stop,
     db,
     settings,
     config,

@@ -4,7 +4,8 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { scratchFolder } from './store.ts';
 
-export const MAIN = join(import.meta.dirname, '../../dist/main.js');
+/** OZ_TEST_MAIN points the tests at an installed copy. */
+export const MAIN = process.env.OZ_TEST_MAIN ?? join(import.meta.dirname, '../../dist/main.js');
 
 /** Starts the built program with nothing of this process's environment but PATH. */
 export function spawnProgram(args, settings = {}, { cwd = scratchFolder(), input = '' } = {}) {

@@ -55,5 +55,3 @@ export async function seedTeam(core) {
   const add = (name, admin) => addMember(core, operator, `${name}@${uid}.example`, admin);
   return { uid, operator, admin: await add('admin', true), ada: await add('ada'), ben: await add('ben') };
 }
-
-export { dumpDatabase } from './dump.ts';

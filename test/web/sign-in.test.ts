@@ -4,7 +4,8 @@ import { createSignInLink } from '../../src/core/sessions/links.ts';
 import { deleteExpiredSignIns } from '../../src/core/sessions/sessions.ts';
 import { addMember, removeMember } from '../../src/core/teams/members.ts';
 import { startBot } from '../support/bot.ts';
-import { dumpDatabase, seedTeam } from '../support/store.ts';
+import { dumpDatabase } from '../support/dump.ts';
+import { seedTeam } from '../support/store.ts';
 import { ask, signedIn, tokenOf, visitor } from './visitor.ts';
 
 const PAST = new Date(0);

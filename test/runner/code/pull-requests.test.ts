@@ -6,8 +6,9 @@ import { createEnvironment } from '../../../src/core/environments/manage.ts';
 import { createIdentity } from '../../../src/core/identities/save.ts';
 import { deleteSecret, saveSecret } from '../../../src/core/secrets/manage.ts';
 import { addMember } from '../../../src/core/teams/members.ts';
+import { dumpDatabase } from '../../support/dump.ts';
 import { needs } from '../../support/needs.ts';
-import { dumpDatabase, scratchFolder } from '../../support/store.ts';
+import { scratchFolder } from '../../support/store.ts';
 import { startCoding } from './coding.ts';
 
 describe.runIf(needs('git'))('a run with repos', { timeout: 180_000 }, () => {

@@ -5,9 +5,9 @@ import { saveSecret } from '../../../src/core/secrets/manage.ts';
 import { eventEnvelope, messageEnvelopes } from '../../../src/playground/slack/payloads.ts';
 import { addMessage } from '../../../src/playground/slack/workspace.ts';
 import { closeServer, listen } from '../../../src/util/listen.ts';
+import { dumpDatabase } from '../../support/dump.ts';
 import { needs } from '../../support/needs.ts';
 import { BOT_USER, USERS, wordsOf } from '../../support/slack.ts';
-import { dumpDatabase } from '../../support/store.ts';
 import { dmOf, startTalkBot, textOf } from './talk.ts';
 
 let bot;

@@ -4,9 +4,9 @@ import { authenticateKey } from '../../../src/core/keys/authenticate.ts';
 import { findGrantedSecrets, openSecrets } from '../../../src/core/runs/grant.ts';
 import { findSecret } from '../../../src/core/secrets/find.ts';
 import { saveSecret } from '../../../src/core/secrets/manage.ts';
+import { dumpDatabase } from '../../support/dump.ts';
 import { slackBotPerFile } from '../../support/manage.ts';
 import { wordsOf } from '../../support/slack.ts';
-import { dumpDatabase } from '../../support/store.ts';
 
 const s = slackBotPerFile();
 
