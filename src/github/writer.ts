@@ -40,13 +40,15 @@ async function signIn(api: Api, repo: string, credential: Credential): Promise<S
 async function findAuthor(api: Api, { request }: Session, credential: Credential): Promise<Writer['author']> {
   const address = ({ id, login }: { id: number | bigint; login: string }): string =>
     `${id}+${login}@users.noreply.${new URL(api.config.url).hostname}`;
+  // Git refuses a name that is all punctuation.
+  const usable = (name: string | null): string => (name && /[^\s.,:;<>"'\\]/.test(name) ? name : '');
   if ('token' in credential) {
     const user = (await request('GET /user')).data;
-    return { name: user.name || user.login, email: address(user) };
+    return { name: usable(user.name) || user.login, email: address(user) };
   }
   const slug = (await api.asApp?.('GET /app'))?.data?.slug;
   const bot = (await request('GET /users/{username}', { username: `${slug}[bot]` })).data;
-  return { name: credential.identity, email: address(bot) };
+  return { name: usable(credential.identity) || bot.login, email: address(bot) };
 }
 
 /** Does `work` with write access, which for an identity is revoked afterwards. GitHub's no becomes a `Refusal`. */

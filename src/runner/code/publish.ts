@@ -8,7 +8,7 @@ import { type Artifact, runUrl } from '../../core/runs/run.ts';
 import { ProgramFailed, TooMuchOutput } from '../../github/process-output.ts';
 import { codeSpan } from '../../util/markdown.ts';
 import { persist } from '../../util/repeat.ts';
-import { oneLine } from '../../util/text.ts';
+import { listOf, oneLine } from '../../util/text.ts';
 import { DATABASE_PATIENCE_MS } from '../recorder.ts';
 import type { Checkout } from './checkout.ts';
 import { findLeak, redactPatch } from './leaks.ts';
@@ -70,6 +70,12 @@ async function publishRepo(
     const text = redactPatch(site.redactor, leak ? (await outbox.diff()).toString() : await storablePatch(outbox));
     isKept = text !== '' && (await keep(site, patches, { repo, base: work.parents[0], text }));
     if (leak) throw new Refusal('forbidden', `They hold the value of ${leak}, which has to be taken out.`);
+    if (work.nested.length > 0) {
+      throw new Refusal(
+        'invalid',
+        `They hold another git repo (${listOf(work.nested.map(codeSpan), 3)}), whose files would be left behind. Have it, or its \`.git\`, removed.`,
+      );
+    }
     const pushed = await push(site, checkout, work, outbox, answer);
     if (!pushed) return undefined;
     const { artifact, isNew } = pushed;

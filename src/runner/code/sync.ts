@@ -10,8 +10,10 @@ import { saveState } from './state.ts';
 import { readWork, writeTree } from './work.ts';
 
 /** Whatever is in the way is renamed, never deleted. */
-const START_AFRESH = `{ [ ! -e "$1" ] && [ ! -L "$1" ] || mv "$1" "$1.$2"; } &&
+const START_AFRESH = `{ [ ! -e "$1" ] && [ ! -L "$1" ] || mv "$1" "$2"; } &&
   git init --quiet --template= "$1" && git -C "$1" remote add origin "$3"`;
+
+const asideOf = ({ claimed: { run } }: Site, path: string): string => `${path}.before-${run.id}-${run.attempts}`;
 
 const succeeds = (work: Promise<unknown>): Promise<boolean> =>
   work.then(
@@ -71,11 +73,10 @@ async function refresh(checkout: Checkout): Promise<boolean> {
 
 async function startAfresh(site: Site, checkout: Checkout, history: History): Promise<void> {
   const { mirror, git, path, branch } = checkout;
-  const { run } = site.claimed;
   const target = targetOf(checkout);
   const kept = await history.readKept();
   const [from = target] = await presentIn(mirror.git, kept ? [kept.base] : []);
-  await runInside(site, 'sh', ['-c', START_AFRESH, 'sh', path, `before-${run.id}-${run.attempts}`, mirror.url]);
+  await runInside(site, 'sh', ['-c', START_AFRESH, 'sh', path, asideOf(site, path), mirror.url]);
   await sendRefs(checkout, [from]);
   await move(checkout, from);
   if (!kept) return;
@@ -110,6 +111,7 @@ export async function syncCheckout(site: Site, mirror: Mirror, folder: string, h
     moved = await refresh(checkout).catch((error: unknown) => {
       if (!(error instanceof ProgramFailed)) throw error;
       site.transcript.notice(`The checkout of ${repo} was damaged (${error.message}), so it is made afresh.`);
+      checkout.note = `Git could not read the earlier checkout, so it is now ${asideOf(site, path)}. Bring over what is needed.`;
       return undefined;
     });
   }

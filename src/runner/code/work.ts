@@ -10,6 +10,8 @@ export interface Work {
   onBranch: boolean;
   /** Of the agent's own commits, oldest first. */
   subjects: string[];
+  /** Folders that are git repos of their own, and not submodules. The tree has only a link for each. */
+  nested: string[];
 }
 
 /** An agent that was stopped in the middle of a git command leaves its lock. */
@@ -39,6 +41,15 @@ async function withoutAncestors(git: Git, commits: string[]): Promise<string[]> 
   return distinct.filter((commit) => kept.includes(commit));
 }
 
+/** They are also taken out of the index, or git would go on taking them for repos once their `.git` is gone. */
+async function findNested({ git }: Checkout, base: string, tree: string): Promise<string[]> {
+  const changes = (await git(['diff-tree', '-r', '-z', base, tree])).toString();
+  if (changes.includes('\0.gitmodules\0')) return [];
+  const paths = [...changes.matchAll(/:000000 160000 \w+ \w+ A\0([^\0]+)\0/g)].map(([, path = '']) => path);
+  if (paths.length > 0) await git(['update-index', '--force-remove', '--', ...paths]);
+  return paths;
+}
+
 export async function readWork(checkout: Checkout): Promise<Work> {
   const { git, mirror, state, branch } = checkout;
   const tree = await snapshot(checkout);
@@ -59,5 +70,6 @@ export async function readWork(checkout: Checkout): Promise<Work> {
   const [sole = first, ...merged] = onBranch ? [first, ...others] : upstream;
   const changed = merged.length > 0 || tree !== (await textOf(mirror.git(['rev-parse', `${sole}^{tree}`])));
   const subjects = lines.flatMap((line) => (line.startsWith('-') ? [] : line.slice(42) || []));
-  return { tree, parents: [first, ...others], changed, onBranch, subjects };
+  const nested = changed ? await findNested(checkout, first, tree) : [];
+  return { tree, parents: [first, ...others], changed, onBranch, subjects, nested };
 }

@@ -276,7 +276,19 @@ describe.runIf(needs('git'))('a run with repos', { timeout: 180_000 }, () => {
     const { inIt } = await c.project();
     const first = await c.ask(c.ada, 'sh echo draft > b.txt; rm -rf .git ;; say Oops', inIt);
     expect(first).toMatchObject({ state: 'SUCCEEDED', answer: expect.stringMatching(/^Oops.*not a git repository/s) });
-    expect((await c.followUp(first, 'sh ls; cat ../*.before-*/b.txt')).answer).toBe('a.txt\ndraft');
+    expect((await c.followUp(first, 'sh ls; cat ../*.before-*/b.txt ;; blocks')).answer).toMatch(
+      /^a.txt\ndraft\n.*earlier checkout, so it is now \S+\.before-run_/,
+    );
+  });
+
+  test('a repo made inside the checkout is not pushed as an empty link, and a name that git refuses still pushes', async () => {
+    const { inIt, git } = await c.project();
+    const { uid } = await createIdentity(c.bot.core, c.admin, { name: '<...>' });
+    const nest = 'sh git init -q sub; cd sub; touch s; git add s; git commit -qm s';
+    const first = await c.ask(c.ada, nest, { ...inIt, as: { uid } });
+    expect(first.answer).toContain('another git repo (`sub`)');
+    const second = await c.followUp(first, 'sh rm -rf sub/.git');
+    expect(await git('log', '-1', '--name-only', '--format=%an', branchOf(second))).toBe('ozbot[bot]\n\nsub/s');
   });
 
   test.runIf(needs('bwrap'))(
