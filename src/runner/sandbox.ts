@@ -15,6 +15,8 @@ export interface Launch {
   env: Record<string, string>;
   /** Host paths that the program may also read, at the same paths. */
   read?: string[];
+  /** Where it starts, as it sees it. Left out, in the workspace's work folder. */
+  cwd?: string;
 }
 
 export interface Sandboxed {
@@ -115,20 +117,20 @@ async function chooseSandbox(config: SandboxConfig): Promise<Omit<Sandbox, 'kill
   if (config.sandbox === 'none') {
     return {
       inside: (workspace) => ({ ...workspace, context: contextFolder(workspace) }),
-      start: (workspace, { program, args, env }) =>
-        startProcess(program, args, { ...baseEnv(workspace), ...env }, workspace.work),
+      start: (workspace, { program, args, env, cwd = workspace.work }) =>
+        startProcess(program, args, { ...baseEnv(workspace), ...env }, cwd),
     };
   }
   const bwrap = await findBubblewrap();
   return {
     inside: () => INSIDE,
-    start(workspace, { program, args, env, read = [] }) {
+    start(workspace, { program, args, env, read = [], cwd = INSIDE.work }) {
       const mounts = [
         // First, so that readable paths under /tmp show through it.
         ...['--bind', workspace.tmp, INSIDE.tmp],
         ...readOnlyMounts([RUN_BIN, ...config.sandboxRead, ...read], config.hidden),
         ...['--ro-bind-try', contextFolder(workspace), INSIDE.context],
-        ...['--bind', workspace.work, INSIDE.work, '--bind', workspace.home, INSIDE.home, '--chdir', INSIDE.work],
+        ...['--bind', workspace.work, INSIDE.work, '--bind', workspace.home, INSIDE.home, '--chdir', cwd],
       ];
       return startProcess(
         bwrap,

@@ -77,7 +77,12 @@ async function sessionFor(turn: Turn, code: Prepared): Promise<Session> {
   ]);
   if (seat.session?.grant === grant && seat.session.agent.isAlive()) return seat.session;
   await endSession(seat);
-  const full = { ...launch, env: { ...launch.env, ...code.env }, read: [...(launch.read ?? []), ...code.read] };
+  const full = {
+    ...launch,
+    env: { ...launch.env, ...code.env },
+    read: [...(launch.read ?? []), ...code.read],
+    cwd: code.cwd,
+  };
   const agent = connectAgent(host.sandbox.start(seat.workspace, full), turn.redactor);
   const session = { agent, grant, token, acceptsImages: false, told: nothingTold() };
   seat.session = session;

@@ -6,9 +6,6 @@ import { startBot } from '../../support/bot.ts';
 import { startGitHub } from '../../support/github.ts';
 import { seedTeam } from '../../support/store.ts';
 
-/** The scripted agent stays where it was started, whatever folder its session is for. */
-const INTO_PROJECT = 'for d in app*; do cd $d 2>/dev/null; break; done';
-
 /** A bot with the scripted agent and a GitHub. Ada has a personal token, and Ben has none. */
 export async function startCoding(overrides = () => ({})) {
   const github = await startGitHub();
@@ -18,8 +15,7 @@ export async function startCoding(overrides = () => ({})) {
   await saveSecret(bot.core, team.ada, { scope: 'personal', name: 'GITHUB_TOKEN', value: adaToken });
   let count = 0;
 
-  async function ask(caller, typed, request = {}) {
-    const prompt = typed.replace(/^sh /, `sh ${INTO_PROJECT}; `);
+  async function ask(caller, prompt, request = {}) {
     const { id } = await createRun(bot.core, caller, { source: 'API', prompt, ...request });
     return { ...(await bot.waitForRun(id)), diff: await readRunText(bot.db, id, 'diff') };
   }
