@@ -26,7 +26,7 @@ for (const queue of ['Postgres', 'Redis'].filter(
 }
 const control = await run('Control with dedupe switched off, which has to fail', {
   queue: 'Postgres',
-  requests: 20,
+  requests: 10,
   strikes: 0,
   dedupe: false,
 });

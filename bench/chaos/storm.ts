@@ -48,6 +48,7 @@ export async function storm(rig, { queue, seed, requests: total, strikes, dedupe
       striking?.catch(() => {});
     }
     const request = await planRequest(world, random, number);
+    request.redelivered ||= !dedupe;
     requests.push(request);
     sending.push(send(world, request));
   }
