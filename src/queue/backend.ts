@@ -19,7 +19,7 @@ export interface JobData {
 
 export type JobQueue = Pick<
   Queue<JobData>,
-  'addBulk' | 'close' | 'getJobCounts' | 'upsertJobScheduler' | 'removeJobScheduler' | 'getJobSchedulers' | 'on'
+  'add' | 'addBulk' | 'close' | 'getJobCounts' | 'upsertJobScheduler' | 'removeJobScheduler' | 'getJobSchedulers' | 'on'
 >;
 export interface JobWorker {
   /** Takes no more jobs, and waits for those in hand. */
@@ -56,7 +56,8 @@ const streams = { events: { maxLen: 100 } };
 
 async function postgresStore(url: string, log: Logger): Promise<Store> {
   // One pool for all queues. Each worker keeps a connection of it to listen on.
-  const connection = createPool(url, log, { max: 12, options: '-c search_path=bullmq' });
+  // A job that a crash loses is found again by the sweep, so none waits for the disk.
+  const connection = createPool(url, log, { max: 12, options: '-c search_path=bullmq -c synchronous_commit=off' });
   const client = await connection.connect();
   await runMigrations(client, 'bullmq').finally(() => client.release());
   return {

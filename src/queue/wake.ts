@@ -4,6 +4,8 @@ import { atMost } from '../util/repeat.ts';
 import { type Backend, CLOSE_MS, type JobQueue } from './backend.ts';
 
 const BATCH = 500;
+/** On Postgres a bulk add has the fixed cost of about this many single ones. */
+const LEAST_BULK = 8;
 /** Adding can hang while Redis is down. What is dropped past this is found again in Postgres. */
 const MOST_PENDING = 20_000;
 
@@ -13,12 +15,19 @@ export interface Waker {
   close(): Promise<void>;
 }
 
-function toJob({ id, turn, delayMs, priority }: WakeUp): Parameters<JobQueue['addBulk']>[0][number] {
+type Job = Parameters<JobQueue['addBulk']>[0][number];
+
+function toJob({ id, turn, delayMs, priority }: WakeUp): Job {
   const jobId = turn === undefined ? `row-${id}` : `row-${id}-${turn}`;
   return { name: 'wake', data: { id: String(id) }, opts: { jobId, delay: delayMs && Math.ceil(delayMs), priority } };
 }
 
-/** Adds jobs in the background, in bulk. No caller waits for the queue, or fails with it. */
+async function addJobs(queue: JobQueue, jobs: Job[]): Promise<void> {
+  if (jobs.length >= LEAST_BULK) await queue.addBulk(jobs);
+  else for (const { name, data, opts } of jobs) await queue.add(name, data, opts);
+}
+
+/** Adds jobs in the background. No caller waits for the queue, or fails with it. */
 export function createWaker(backend: Backend, log: Logger): Waker {
   const queues = Object.fromEntries(QUEUES.map((name) => [name, backend.queue(name)])) as Waker['queues'];
   const pending = new Map<QueueName, WakeUp[]>();
@@ -29,7 +38,7 @@ export function createWaker(backend: Backend, log: Logger): Waker {
     await Promise.resolve();
     while (list.length > 0) {
       const jobs = list.splice(0, BATCH).map(toJob);
-      await queues[name].addBulk(jobs).catch((err: unknown) => log.warn({ err, queue: name }, 'could not queue jobs'));
+      await addJobs(queues[name], jobs).catch((err: unknown) => log.warn({ err, queue: name }, 'could not queue jobs'));
     }
     pending.delete(name);
   }

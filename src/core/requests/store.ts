@@ -17,8 +17,8 @@ export interface NewRequest {
 /** Resolves once the request is committed or known to be a repeat. Only then may a door acknowledge it. */
 export type StoreRequest = (request: NewRequest) => Promise<void>;
 
-/** How long a burst's wake-ups are gathered. The first request after a lull doesn't wait. */
-const GATHER_MS = 25;
+/** Wake-ups are gathered for longer as a burst grows. The first request after a lull doesn't wait. */
+const gatherMs = (lastCount: number): number => Math.min(lastCount * 5, 250);
 
 /** A job costs more than storing its request does. So in a burst one job names a range of ids, such as `12-61`. */
 function createRangeWaker(wake: Wake): (first: number, last: number) => void {
@@ -28,8 +28,8 @@ function createRangeWaker(wake: Wake): (first: number, last: number) => void {
     gathering = range !== undefined;
     if (!range) return;
     wake('intake', { id: range[0] === range[1] ? range[0] : range.join('-') });
+    setTimeout(flush, gatherMs(range[1] - range[0] + 1)).unref();
     range = undefined;
-    setTimeout(flush, GATHER_MS).unref();
   }
   return (first, last) => {
     range = [Math.min(first, range?.[0] ?? first), Math.max(last, range?.[1] ?? last)];
