@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { CHANNELS, USERS } from '../src/playground/slack/workspace.ts';
 import { connectAgent } from '../src/runner/agent.ts';
 import { agentLaunch } from '../src/runner/agent-launch.ts';
@@ -5,9 +7,10 @@ import { createRedactor } from '../src/runner/redactor.ts';
 import { createSandbox } from '../src/runner/sandbox.ts';
 import { createWorkspace } from '../src/runner/workspace.ts';
 import { startModel } from '../test/support/model.ts';
-import { median, timed, until } from './support/rig.ts';
+import { median, timed } from './support/rig.ts';
 
-const ROUNDS = 5;
+const ROUNDS = 7;
+const WARM_MS = 1500;
 const TASK = 'fix the build RUN: echo built';
 const ANSWER = 'The command printed: built';
 
@@ -37,24 +40,26 @@ async function driveDirectly(folder, model) {
 export async function agent(rig) {
   const { slack } = rig;
   const model = rig.add(await startModel());
-  const { serve } = await rig.deployment('Postgres', model.settings);
+  const { serve } = await rig.deployment('Postgres', { ...model.settings, OZ_AGENT_WARM: `${WARM_MS}ms` });
+  slack.sender.requestUrl = `${(await serve('all')).url}/slack/events`;
   const person = slack.person(USERS.developer);
   const answers = () => slack.workspace.messages.filter((message) => message.text.startsWith(ANSWER));
-  const untilAnswered = (ask) => {
-    const before = answers().length;
-    return timed(() => Promise.all([ask(), until('the answer', () => answers().length > before, 120_000, 5)]));
-  };
+  const untilAnswered = (ask) =>
+    timed(async () => {
+      const before = answers().length;
+      await ask();
+      const signal = AbortSignal.timeout(120_000);
+      while (answers().length === before) await once(slack.workspace.events, 'change', { signal });
+    });
 
   const rounds = [];
   for (let round = 0; round <= ROUNDS; round++) {
     const direct = await driveDirectly(rig.folder, model);
-    // A new bot each round, so that no idle agent of the last one shares the cores with the direct run.
-    const bot = await serve('all');
-    slack.sender.requestUrl = `${bot.url}/slack/events`;
     const cold = await untilAnswered(() => person.slash(CHANNELS.general, TASK));
     const threadTs = answers().at(-1).thread_ts;
     const warm = await untilAnswered(() => person.say({ channel: CHANNELS.general, threadTs, text: `@oz ${TASK}` }));
-    await bot.close();
+    // The idle agent must not share the cores with the next direct run.
+    await sleep(WARM_MS + 500);
     if (round > 0) rounds.push({ direct, cold, warm });
   }
   const seconds = (way) => `${(median(rounds.map((round) => round[way])) / 1000).toFixed(2)} s`;

@@ -27,6 +27,8 @@ export async function openPlayground(settings = {}) {
     program,
     errors,
     async type(text, box = /^Message/) {
+      // Behind a modal that is still closing, the page takes no keys.
+      await page.getByRole('dialog').waitFor({ state: 'detached' });
       await page.getByRole('textbox', { name: box }).fill(text);
       await page.keyboard.press('Enter');
     },
