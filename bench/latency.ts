@@ -7,7 +7,7 @@ const SLACK_DEADLINE_MS = 3000;
 export async function latency(rig) {
   const p99 = async (server) => {
     await steady(rig.slack, server, '--dry-run warm up', 100, 2);
-    return percentile(await steady(rig.slack, server, 'say done', 200, 12), 99);
+    return percentile(await steady(rig.slack, server, 'go', 200, 12), 99);
   };
   const bare = await p99(await startBareBolt(rig));
   const { serve, count } = await rig.deployment();

@@ -5,7 +5,8 @@ import { escapeText, literal } from '../src/slack/blocks.ts';
 import { decodeSlackText } from '../src/slack/inbound-text.ts';
 
 const GROWTH = 16;
-const SMALL = 12_000;
+const SHORT = 6000;
+const LONG = 100_000;
 /** Below this a time is mostly noise. */
 const FLOOR_MS = 0.3;
 
@@ -52,23 +53,31 @@ function bestTime(work) {
   return Math.max(best, FLOOR_MS);
 }
 
-/** Time for each character at 16 times the length, for the most awkward repeated input. Linear gives 1, quadratic 16. */
+function growthOf(subject, [opening, unit], length) {
+  const time = (size) => {
+    const text = `${opening}${unit.repeat(size / unit.length)}!`;
+    return bestTime(() => subject(text));
+  };
+  const large = time(length * GROWTH);
+  return { input: [opening, unit], value: large / time(length) / GROWTH, large };
+}
+
+const worstFirst = (cases) => cases.toSorted((a, b) => b.value - a.value);
+
+/**
+ * Time for each character at 16 times the length, for the most awkward repeated input. Linear gives 1, quadratic 16.
+ * Short inputs fit the young heap and look cheaper than they are, so they only pick the suspects for a longer trial.
+ */
 export async function linearity() {
+  const inputs = OPENINGS.flatMap((opening) => UNITS.map((unit) => [opening, unit]));
   return Object.entries(SUBJECTS).map(([name, subject]) => {
-    const cases = OPENINGS.flatMap((opening) =>
-      UNITS.map((unit) => {
-        const time = (length) => bestTime(() => subject(`${opening}${unit.repeat(length / unit.length)}!`));
-        const large = time(SMALL * GROWTH);
-        return { value: large / time(SMALL) / GROWTH, large, input: JSON.stringify(opening + unit.repeat(3)) };
-      }),
-    );
-    const [worst] = cases.toSorted((a, b) => b.value - a.value);
-    const slowest = Math.max(...cases.map(({ large }) => large));
+    const suspects = worstFirst(inputs.map((input) => growthOf(subject, input, SHORT))).slice(0, 8);
+    const [{ value, large, input }] = worstFirst(suspects.map(({ input }) => growthOf(subject, input, LONG)));
     return {
       name: `Growth of time for a character, ${name}`,
-      value: worst.value,
+      value,
       atMost: 4,
-      detail: `worst for ${worst.input}…; at most ${Math.round(slowest)} ms for ${SMALL * GROWTH} characters`,
+      detail: `${Math.round(large)} ms for ${LONG * GROWTH} characters of ${JSON.stringify(input[0] + input[1].repeat(3))}…`,
     };
   });
 }

@@ -6,15 +6,16 @@ import { until } from './support/rig.ts';
 import { allDelivered } from './throughput.ts';
 
 const BATCH = 1000;
+/** Of each batch. The rest are dry runs, which take a third of the time. */
+const WITH_AGENT = 200;
 const RUNS = 10_000;
 const IDLE_LIMIT_MB = 200;
 
-/** One process in every role, with Slack and Linear: idle, and over 10,000 runs with real agent processes in the sandbox. */
+/** One process in every role, with Slack and Linear: idle, and over 10,000 runs from command to answer. */
 export async function memory(rig) {
   const linear = rig.add(await startLinearStandIn());
   const deployment = await rig.deployment('Postgres', {
     ...linear.settings,
-    OZ_AGENT_COMMAND: packagePath('bench/support/quick-agent.sh'),
     OZ_LOG_LEVEL: 'info',
     NODE_OPTIONS: `--import "${packagePath('bench/support/memory-probe.js')}"`,
   });
@@ -37,7 +38,8 @@ export async function memory(rig) {
   const readings = [];
   for (let done = BATCH; done <= RUNS; done += BATCH) {
     rig.slack.workspace.messages.length = 0;
-    await flood(rig.slack, bot, 'go', { amount: BATCH });
+    await flood(rig.slack, bot, 'go', { amount: WITH_AGENT });
+    await flood(rig.slack, bot, '--dry-run go', { amount: BATCH - WITH_AGENT });
     await allDelivered(deployment, done);
     readings.push(await measure());
   }

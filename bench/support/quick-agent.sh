@@ -1,5 +1,6 @@
 #!/bin/bash
-# The least that counts as an ACP agent. It starts in milliseconds, so ten thousand real runs fit in a benchmark.
+# The least that counts as an ACP agent. It starts in milliseconds, so that thousands of real runs fit in a benchmark.
+# To the prompt "sh COMMAND" it answers with the command's output, which must be one plain line.
 reply() { echo "{\"jsonrpc\":\"2.0\",\"id\":$id,\"result\":$1}"; }
 while read -r line; do
   [[ $line =~ \"id\":([0-9]+) ]] && id=${BASH_REMATCH[1]} || continue
@@ -7,7 +8,9 @@ while read -r line; do
     *'"method":"initialize"'*) reply '{"protocolVersion":1}' ;;
     *'"method":"session/new"'*) reply '{"sessionId":"s"}' ;;
     *)
-      echo '{"jsonrpc":"2.0","method":"session/update","params":{"sessionId":"s","update":{"sessionUpdate":"agent_message_chunk","content":{"type":"text","text":"Done."}}}}'
+      text=Done.
+      [[ $line =~ \"sh\ ([^\"]+)\" ]] && text=$(${BASH_REMATCH[1]})
+      echo '{"jsonrpc":"2.0","method":"session/update","params":{"sessionId":"s","update":{"sessionUpdate":"agent_message_chunk","content":{"type":"text","text":"'"$text"'"}}}}'
       reply '{"stopReason":"end_turn"}'
       ;;
   esac

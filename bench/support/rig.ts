@@ -105,7 +105,7 @@ export async function withRig(work) {
           REDIS_URL: redis?.url,
           OZ_MASTER_KEY: randomBytes(32).toString('base64'),
           OZ_DATA_DIR: join(folder, name),
-          OZ_AGENT_COMMAND: `"${process.execPath}" "${packagePath('test/support/agent.js')}"`,
+          OZ_AGENT_COMMAND: `"${packagePath('bench/support/quick-agent.sh')}"`,
           OZ_DRAIN_TIMEOUT: '0',
           GITHUB_URL: 'http://127.0.0.1:1',
           ...more,
