@@ -11,7 +11,6 @@ const MOST_PENDING = 20_000;
 
 export interface Waker {
   wake: Wake;
-  queues: Record<QueueName, JobQueue>;
   close(): Promise<void>;
 }
 
@@ -29,7 +28,7 @@ async function addJobs(queue: JobQueue, jobs: Job[]): Promise<void> {
 
 /** Adds jobs in the background. No caller waits for the queue, or fails with it. */
 export function createWaker(backend: Backend, log: Logger): Waker {
-  const queues = Object.fromEntries(QUEUES.map((name) => [name, backend.queue(name)])) as Waker['queues'];
+  const queues = Object.fromEntries(QUEUES.map((name) => [name, backend.queue(name)])) as Record<QueueName, JobQueue>;
   const pending = new Map<QueueName, WakeUp[]>();
   const drains = new Set<Promise<void>>();
   let closed = false;
@@ -44,7 +43,6 @@ export function createWaker(backend: Backend, log: Logger): Waker {
   }
 
   return {
-    queues,
     wake(name, wakeUp) {
       if (closed) return;
       const list = pending.get(name);
