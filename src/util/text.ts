@@ -42,3 +42,8 @@ export function formatDollars(amount: number): string {
   const maximumFractionDigits = amount > 0 && amount < 0.01 ? 6 : 2;
   return amount.toLocaleString('en-US', { style: 'currency', currency: 'USD', maximumFractionDigits });
 }
+
+/** For a limit, which is a round number of them. */
+export function mebibytes(bytes: number): string {
+  return `${bytes / 2 ** 20} MiB`;
+}

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { holdsSecret } from '../../src/core/runs/file-checks.ts';
 import { credentialsIn } from '../../src/core/secrets/inner-credentials.ts';
 import { createRedactor } from '../../src/core/secrets/redactor.ts';
 
@@ -12,6 +13,8 @@ test.each([
   ['URL-encoded', encodeURIComponent(SECRET)],
   ['form-encoded', new URLSearchParams({ v: SECRET }).toString().slice(2)],
   ['JSON-encoded', JSON.stringify(SECRET).slice(1, -1)],
+  ['JSON-encoded as Go does', 'p@ss \\"wörd\\"/+ 7f3c9a1e?\\u003e\\u003e'],
+  ['in HTML', 'p@ss &quot;wörd&quot;/+ 7f3c9a1e?&gt;&gt;'],
 ])('a value is found %s', (_, form) => {
   expect(createRedactor([SECRET]).redact(`a ${form} z`)).toBe('a [redacted] z');
 });
@@ -41,13 +44,13 @@ test('a value that a tool call interrupts is still found', () => {
   ).toBe('ye|s| ||[redacted].|');
 });
 
-test('however the text is cut, the result is the same and holds no value', () => {
+test('however the text is cut, the result is the same and holds no value', async () => {
   const word = (minLength, maxLength) => fc.string({ unit: fc.constantFrom('x', 'y', '😀'), minLength, maxLength });
-  fc.assert(
-    fc.property(
+  await fc.assert(
+    fc.asyncProperty(
       fc.array(word(4, 8), { minLength: 1, maxLength: 3 }),
       fc.array(word(0, 9), { maxLength: 12 }),
-      (values, chunks) => {
+      async (values, chunks) => {
         const redactor = createRedactor(values);
         const stream = redactor.stream();
         const streamed = chunks.map((chunk) => stream.push(chunk)).join('') + stream.end();
@@ -55,10 +58,20 @@ test('however the text is cut, the result is the same and holds no value', () =>
         expect(streamed).toBe(redactor.redact(text));
         for (const value of values) expect(streamed).not.toContain(value);
         if (!values.some((value) => text.includes(value))) expect(streamed).toBe(text);
+        expect(await redactor.findsIn(chunks)).toBe(streamed !== text);
       },
     ),
     { seed: 1, numRuns: 3000 },
   );
+});
+
+test.each(['utf8', 'utf16le'])('the longest value is found in a file in %s, wherever it lies', async (encoding) => {
+  const value = 'é'.repeat(32_768);
+  const redactor = createRedactor([value]);
+  const fileWith = (text) => Buffer.concat([Buffer.alloc(2 ** 20 - 1000, ' '), Buffer.from(text, encoding)]);
+  expect(await holdsSecret(redactor, 'a.txt', fileWith(encodeURIComponent(value)))).toBe(true);
+  expect(await holdsSecret(redactor, 'a.txt', fileWith(value))).toBe(true);
+  expect(await holdsSecret(redactor, 'a.txt', fileWith('é'.repeat(1000)))).toBe(false);
 });
 
 const KEY_FILE = {

@@ -1,3 +1,5 @@
+import { setImmediate } from 'node:timers/promises';
+import { ENCODINGS, insideBase64 } from './encodings.ts';
 import { innerCredentials } from './inner-credentials.ts';
 
 const REDACTED = '[redacted]';
@@ -7,47 +9,16 @@ const SHORTEST = 4;
 /** A part of a value, such as one line of a key, counts from this length. */
 const SHORTEST_PART = 16;
 
-/** What a value looks like in base64 wherever it starts in the encoded bytes, without the digits that its neighbours change. */
-function base64Forms(value: string): string[] {
-  const bytes = Buffer.from(value);
-  const whole = bytes.toString('base64');
-  const inner = [0, 1, 2].map((offset) =>
-    Buffer.concat([Buffer.alloc(offset), bytes])
-      .toString('base64')
-      .slice(Math.ceil((offset * 4) / 3), Math.floor(((offset + bytes.length) * 4) / 3)),
-  );
-  // base64(1) and OpenSSL break their lines.
-  const lines = [76, 64].flatMap((width) =>
-    whole.length > width && whole.length <= 8192 ? (inner[0]?.match(new RegExp(`.{8,${width}}`, 'g')) ?? []) : [],
-  );
-  const wrapped =
-    whole.length > 8192
-      ? [76, 64].map((width) => inner[0]?.replace(new RegExp(`.{${width}}(?=.)`, 'g'), '$&\n') ?? '')
-      : [];
-  const urlSafe = [whole, ...inner].map((form) => form.replaceAll('+', '-').replaceAll('/', '_'));
-  return [whole, ...inner, ...urlSafe, ...lines, ...wrapped];
+/** base64(1) and OpenSSL break their lines. A value of many lines is looked for whole. */
+function inWrappedBase64(value: string): string[] {
+  const digits = insideBase64(value, 0);
+  return [76, 64].flatMap((width) => {
+    if (digits.length > 8192) return digits.replace(new RegExp(`.{${width}}(?=.)`, 'g'), '$&\n');
+    return digits.length >= width ? (digits.match(new RegExp(`.{8,${width}}`, 'g')) ?? []) : [];
+  });
 }
 
-function formsOf(value: string): string[] {
-  const url = encodeURIComponent(value);
-  const strictUrl = url.replace(/[!'()*]/g, (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`);
-  const json = JSON.stringify(value).slice(1, -1);
-  return [
-    value,
-    ...base64Forms(value),
-    url,
-    strictUrl,
-    strictUrl.replaceAll('%2F', '/'),
-    strictUrl.replaceAll('%20', '+'),
-    strictUrl.replace(/%[\dA-F]{2}/g, (code) => code.toLowerCase()),
-    encodeURI(value),
-    new URLSearchParams({ v: value }).toString().slice(2),
-    json,
-    json.replaceAll('/', '\\/'),
-    json.replace(/[\u007f-\uffff]/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`),
-    JSON.stringify(json).slice(1, -1),
-  ];
-}
+const formsOf = (value: string): string[] => [...ENCODINGS.map((encode) => encode(value)), ...inWrappedBase64(value)];
 
 /** One string to look for, with its Knuth-Morris-Pratt table, which keeps the search linear whatever the value. */
 interface Needle {
@@ -150,12 +121,29 @@ function createStream(needles: Needle[]): RedactingStream {
   };
 }
 
+type Chunks = Iterable<string> | AsyncIterable<string>;
+
+/** Other work goes on between chunks: a worker has leases to renew. */
+async function isFound(needles: Needle[], chunks: Chunks): Promise<boolean> {
+  const states = needles.map(() => 0);
+  let found = false;
+  for await (const chunk of chunks) {
+    for (const [index, needle] of needles.entries())
+      states[index] = scan(needle, chunk, states[index] ?? 0, () => (found = true));
+    if (found) return true;
+    await setImmediate();
+  }
+  return false;
+}
+
 export interface Redactor {
   redact(text: string): string;
   stream(): RedactingStream;
+  /** For text that can't be redacted without breaking it. A value may lie across any number of chunks. */
+  findsIn(chunks: Chunks): Promise<boolean>;
 }
 
-/** Finds values by what they are, and the credentials inside them: as they are, and in base64, URL and JSON encoding. */
+/** Finds values by what they are, and the credentials inside them: as they are, and in base64, URL, JSON and HTML encoding. */
 export function createRedactor(values: Iterable<string>): Redactor {
   const texts = new Set<string>();
   for (const value of [...values].flatMap((whole) => [whole, ...innerCredentials(whole)])) {
@@ -168,6 +156,7 @@ export function createRedactor(values: Iterable<string>): Redactor {
   const needles = [...texts].filter((text) => text.length >= SHORTEST).map((text): Needle => ({ text }));
   return {
     stream: () => createStream(needles),
+    findsIn: (chunks) => isFound(needles, chunks),
     redact(text) {
       const stream = createStream(needles);
       return stream.push(text) + stream.end();

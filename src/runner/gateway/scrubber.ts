@@ -1,35 +1,10 @@
+import { ENCODINGS } from '../../core/secrets/encodings.ts';
+
 /** A value, and what a run holds in its place. */
 export interface Swap {
   value: string;
   placeholder: string;
 }
-
-/** Without the digits at its ends, which depend on what stands before and after it. */
-const insideBase64 = (offset: number) => (text: string) => {
-  const bytes = Buffer.concat([Buffer.alloc(offset), Buffer.from(text)]);
-  return bytes.toString('base64').slice(Math.ceil((offset * 4) / 3), Math.floor((bytes.length * 4) / 3));
-};
-const inJson = (text: string): string => JSON.stringify(text).slice(1, -1);
-const inBase64 = [(text: string) => Buffer.from(text).toString('base64'), ...[0, 1, 2].map(insideBase64)];
-const HTML: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', "'": '&#39;' };
-const asEscape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
-
-/** The ways in which servers write back what they were sent. */
-const ENCODINGS: ((text: string) => string)[] = [
-  (text) => text,
-  // A header's bytes, taken for Latin-1.
-  (text) => Buffer.from(text).toString('latin1'),
-  ...inBase64,
-  ...inBase64.map((encode) => (text: string) => encode(text).replaceAll('+', '-').replaceAll('/', '_')),
-  encodeURIComponent,
-  (text) => encodeURIComponent(text).replace(/%[\dA-F]{2}/g, (code) => code.toLowerCase()),
-  (text) => new URLSearchParams({ v: text }).toString().slice(2),
-  inJson,
-  (text) => inJson(text).replaceAll('/', '\\/'),
-  (text) => inJson(text).replace(/[^ -~]/g, asEscape),
-  (text) => inJson(text).replace(/[<>&]/g, asEscape),
-  (text) => text.replace(/[&<>"']/g, (char) => HTML[char] ?? char),
-];
 
 /**
  * An ending is held back once it begins like a value for this many bytes, whatever follows. If it were let go at the

@@ -1,25 +1,27 @@
 import { createReadStream } from 'node:fs';
-import { setImmediate } from 'node:timers/promises';
 import { createRedactor, type Redactor } from '../../core/secrets/redactor.ts';
 import type { Outbox } from './outbox.ts';
 import type { RepoContext } from './repo-context.ts';
 
 const SLICE = 256 * 1024;
-/** Catches a value that lies across two slices. */
-const OVERLAP = 64 * 1024;
 
-async function* slicesOf({ diff }: Outbox, files: string[]): AsyncGenerator<string> {
+async function addedBy({ diff }: Outbox): Promise<string> {
   const patch = (await diff('--text', '--unified=0')).toString();
-  const added = patch
+  return patch
     .split('\n')
     .flatMap((line) => (/^(\+|rename to |diff --git )/.test(line) ? line.slice(1) : []))
     .join('\n');
-  for (let start = 0; start < added.length; start += SLICE) yield added.slice(start, start + SLICE + OVERLAP);
+}
+
+async function* slicesOf(added: string, files: string[], signal: AbortSignal): AsyncGenerator<string> {
+  for (let start = 0; start < added.length; start += SLICE) {
+    signal.throwIfAborted();
+    yield added.slice(start, start + SLICE);
+  }
   for (const file of files) {
-    let slice = '';
     for await (const chunk of createReadStream(file, { encoding: 'utf8', highWaterMark: SLICE })) {
-      slice = slice.slice(-OVERLAP) + chunk;
-      yield slice;
+      signal.throwIfAborted();
+      yield chunk;
     }
   }
 }
@@ -30,16 +32,12 @@ export async function findLeak(
   outbox: Outbox,
   lfsFiles: string[],
 ): Promise<string | undefined> {
-  for await (const slice of slicesOf(outbox, lfsFiles)) {
-    if (redactor.redact(slice) !== slice) {
-      const name = Object.keys(secrets).find((key) => createRedactor([secrets[key] ?? '']).redact(slice) !== slice);
-      return name ? `the secret ${name}` : "one of the run's credentials";
-    }
-    // A large change must not keep the worker from renewing its leases.
-    await setImmediate();
-    signal.throwIfAborted();
-  }
-  return undefined;
+  const added = await addedBy(outbox);
+  const isFoundBy = (one: Redactor): Promise<boolean> => one.findsIn(slicesOf(added, lfsFiles, signal));
+  if (!(await isFoundBy(redactor))) return undefined;
+  for (const [name, value] of Object.entries(secrets))
+    if (await isFoundBy(createRedactor([value]))) return `the secret ${name}`;
+  return "one of the run's credentials";
 }
 
 /** A value of several lines is in a patch with a sign before each, so those are taken off to find it. */
