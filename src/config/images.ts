@@ -1,8 +1,7 @@
 import { resolve } from 'node:path';
-import bytes from 'bytes';
 import { z } from 'zod';
 import type { Env } from './env-file.ts';
-import { duration, list } from './values.ts';
+import { duration, list, size } from './values.ts';
 
 /** What environments are made of: their images, and the copies that are kept after setup. */
 export interface ImageConfig {
@@ -17,11 +16,7 @@ export interface ImageConfig {
 }
 
 export const imageSettings = z.object({
-  OZ_IMAGE_SIZE: z
-    .string()
-    .default('10GB')
-    .refine((text) => /^\d+(\.\d+)?\s*[kmgt]b$/i.test(text), 'must be a size such as 10GB')
-    .transform((text) => bytes.parse(text) ?? 0),
+  OZ_IMAGE_SIZE: size.refine((bytes) => bytes > 0, 'must be more than 0, such as 10GB').prefault('10GB'),
   OZ_INSECURE_REGISTRIES: list(','),
   OZ_SETUP_KEEP: duration('24h', { minMs: 0, maxDays: 365 }),
 });

@@ -1,4 +1,5 @@
 import { Refusal } from '../core/refusal.ts';
+import { mebibytes } from '../util/text.ts';
 import { SKILL_FILE } from './skill-spec.ts';
 
 export const SKILL_LIMITS = { files: 500, bytes: 10 * 1024 * 1024, instructionBytes: 256 * 1024 };
@@ -14,7 +15,7 @@ export function checkSkillSize(spec: string, files: { path: string; size: number
   if (files.length > SKILL_LIMITS.files || files.reduce((sum, { size }) => sum + size, 0) > SKILL_LIMITS.bytes) {
     throw new Refusal(
       'invalid',
-      `The folder of \`${spec}\` is too large: a skill has at most ${SKILL_LIMITS.files} files and ${SKILL_LIMITS.bytes / 1024 / 1024} MiB. Give it a folder with only what it needs.`,
+      `The folder of \`${spec}\` is too large: a skill has at most ${SKILL_LIMITS.files} files and ${mebibytes(SKILL_LIMITS.bytes)}. Give it a folder with only what it needs.`,
     );
   }
 }

@@ -5,6 +5,7 @@ import { type Command, InvalidArgumentError } from 'commander';
 import { LIMITS } from '../../core/limits.ts';
 import type { RunState } from '../../core/runs/run.ts';
 import { messageOf } from '../../util/errors.ts';
+import { mebibytes } from '../../util/text.ts';
 import { type AgentOptions, choiceFields, unlessEmpty, withAgentOptions } from './agent-options.ts';
 import { followRun } from './follow.ts';
 import { call, collectFilled, collectPairs, filled } from './options.ts';
@@ -65,7 +66,7 @@ const ATTACHMENT_BYTES = (LIMITS.bodyBytes / 4) * 3;
 function collectAttachments(file: string, before: object[] = []): object[] {
   try {
     if (statSync(file).size > ATTACHMENT_BYTES)
-      throw new Error(`attachments hold at most ${ATTACHMENT_BYTES / 1024 / 1024} MiB`);
+      throw new Error(`attachments hold at most ${mebibytes(ATTACHMENT_BYTES)}`);
     return [...before, { file_name: basename(file), data: readFileSync(file, 'base64') }];
   } catch (error) {
     throw new InvalidArgumentError(`It can't be attached: ${messageOf(error)}.`);

@@ -26,6 +26,7 @@ export async function listEvents(
   runId: string,
   { after = 0, limit = 1000, viewer }: Reading = {},
 ): Promise<StoredEvent[]> {
+  // A caller's copy of the run may have had its grant withheld.
   const run = await db.selectFrom('runs').selectAll().where('id', '=', runId).executeTakeFirst();
   const withTools = run !== undefined && (await maySeeToolCalls(db, viewer, run));
   return db

@@ -2,7 +2,7 @@ import mime from 'mime';
 import type { Db } from '../../db/connect.ts';
 import type { Logger } from '../../util/log.ts';
 import { persist, repeat } from '../../util/repeat.ts';
-import { cut, oneLine, shorten, storable } from '../../util/text.ts';
+import { cut, mebibytes, oneLine, shorten, storable } from '../../util/text.ts';
 import type { Core } from '../core.ts';
 import { newId } from '../ids.ts';
 import { LIMITS } from '../limits.ts';
@@ -19,7 +19,7 @@ export type TextType = 'message' | 'thought';
 
 /** How long a finished run's result waits for the database to come back. */
 export const DATABASE_PATIENCE_MS = 5 * 60_000;
-export const CUT_NOTICE = `The output was cut here: a run keeps ${LIMITS.outputBytes / 1024 / 1024} MiB.`;
+export const CUT_NOTICE = `The output was cut here: a run keeps ${mebibytes(LIMITS.outputBytes)}.`;
 const EVERY_MS = 250;
 const EVENT_CHARACTERS = 32_000;
 const TOOL_OUTPUT_CHARACTERS = 100_000;

@@ -1,3 +1,5 @@
+import { unescape as decodePercents } from 'node:querystring';
+
 const CREDENTIAL_NAME = /key|token|secret|pass|pwd|credential|auth|cookie|signature|^sig$/i;
 /** Names that only speak of a credential, such as `token_uri` and `auth_type`. */
 const ABOUT_A_CREDENTIAL = /(uri|url|type|name|method|mode|endpoint|file|path|scheme|tokens)$/i;
@@ -25,14 +27,6 @@ function parseJson(text: string): unknown {
   }
 }
 
-function decoded(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
-}
-
 function* inJson(value: unknown, name: string, depth: number): Generator<string> {
   if (depth > DEEPEST) return;
   if (typeof value === 'string') {
@@ -52,14 +46,14 @@ function* inText(text: string, depth: number): Generator<string> {
   if (json !== undefined) return yield* inJson(json, '', depth);
   for (const [, scheme, user = '', password] of text.matchAll(URL_USER)) {
     // A password that repeats the address's own words would be given away by blanking them out.
-    if (password && password !== user && password !== scheme) yield* [password, decoded(password)];
+    if (password && password !== user && password !== scheme) yield* [password, decodePercents(password)];
     if (looksRandom(user)) yield user;
   }
   for (const part of text.split(/[?#]/)) {
     for (const [, name = '', double, single, bare] of part.matchAll(SETTING)) {
       const value = double ?? single ?? bare ?? '';
       if (namesCredential(name) && !isSwitch(value) && !value.startsWith('//'))
-        yield* [value, decoded(value), ...inText(value, depth + 1)];
+        yield* [value, decodePercents(value), ...inText(value, depth + 1)];
     }
   }
   const [, token] = SCHEME.exec(text.trim()) ?? [];

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import { LIMITS } from '../../core/limits.ts';
 import { Refusal } from '../../core/refusal.ts';
-import { formatCount, shorten } from '../../util/text.ts';
+import { formatCount, mebibytes, shorten } from '../../util/text.ts';
 import { Problem } from './problem.ts';
 
 const MAX_VALUES = 2000;
@@ -22,7 +22,7 @@ async function readBytes(request: Request): Promise<Buffer> {
     throw new Refusal('invalid', 'The body was cut off. Send it again.');
   }
   if (size <= LIMITS.bodyBytes) return Buffer.concat(chunks);
-  throw new Problem(413, `A request's body holds at most ${LIMITS.bodyBytes / 1024 / 1024} MiB. Send a smaller one.`, {
+  throw new Problem(413, `A request's body holds at most ${mebibytes(LIMITS.bodyBytes)}. Send a smaller one.`, {
     connection: 'close',
   });
 }

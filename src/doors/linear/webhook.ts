@@ -3,6 +3,7 @@ import { Hono } from 'hono';
 import { bodyLimit } from 'hono/body-limit';
 import { z } from 'zod';
 import { LIMITS } from '../../core/limits.ts';
+import { mebibytes } from '../../util/text.ts';
 import type { Services } from '../door.ts';
 import { createArrivalLog } from './arrivals.ts';
 import type { Connection } from './linear.ts';
@@ -25,7 +26,7 @@ export function webhookRoutes({ core, store, log }: Services, secret: string, co
   const noteArrival = createArrivalLog(core.db, log);
   const limit = bodyLimit({
     maxSize: LIMITS.bodyBytes,
-    onError: (c) => c.text(`A request body has at most ${LIMITS.bodyBytes / 2 ** 20} MiB.`, 413),
+    onError: (c) => c.text(`A request body has at most ${mebibytes(LIMITS.bodyBytes)}.`, 413),
   });
   return new Hono().post('/linear/webhook', limit, async (c) => {
     function refuse(status: 400 | 401 | 403, reason: string): Response {

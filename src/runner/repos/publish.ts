@@ -5,7 +5,7 @@ import { Refusal } from '../../core/refusal.ts';
 import { type Artifact, runUrl } from '../../core/runs/run.ts';
 import { ProgramFailed, TooMuchOutput } from '../../github/process-output.ts';
 import { codeSpan } from '../../util/markdown.ts';
-import { listOf, oneLine, storable } from '../../util/text.ts';
+import { listOf, mebibytes, oneLine, storable } from '../../util/text.ts';
 import { type Changes, readChanges } from './changes.ts';
 import { type Checkout, isRepo } from './checkout.ts';
 import { findLeak, redactPatch } from './leaks.ts';
@@ -30,7 +30,6 @@ interface Publishing extends RepoContext {
 
 const IN_WORKSPACE = "stays in this conversation's workspace";
 
-const mebibytes = (bytes: number): string => `${bytes / 1024 / 1024} MiB`;
 const patchLink = ({ config, claimed }: RepoContext): string =>
   `[a patch](${runUrl(config.publicUrl, claimed.run.id)})`;
 

@@ -5,7 +5,7 @@ import { Refusal } from '../../core/refusal.ts';
 import { recordsOf } from '../../github/git.ts';
 import { readSkillFolder, type SkillFolder } from '../../github/skill-folder.ts';
 import { parseSkillSpec, SKILL_FILE, SKILL_HOMES } from '../../github/skill-spec.ts';
-import { listOf } from '../../util/text.ts';
+import { listOf, mebibytes } from '../../util/text.ts';
 import type { Checkout } from './checkout.ts';
 import { type RepoContext, runInside } from './repo-context.ts';
 import { saveState } from './state.ts';
@@ -89,10 +89,7 @@ export async function loadSkills(context: RepoContext, checkouts: Checkout[]): P
     input.push(lines);
     bytes += folder.files.reduce((sum, { content }) => sum + content.length, 0);
     if (bytes > MAX_BYTES) {
-      throw new Refusal(
-        'invalid',
-        `A run's skills have at most ${MAX_BYTES / 1024 / 1024} MiB together. Take some off.`,
-      );
+      throw new Refusal('invalid', `A run's skills have at most ${mebibytes(MAX_BYTES)} together. Take some off.`);
     }
     skills.push({
       spec,

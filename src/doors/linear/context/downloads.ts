@@ -1,5 +1,5 @@
 import type { ContextFile } from '../../../core/runs/files.ts';
-import { oneLine } from '../../../util/text.ts';
+import { mebibytes, oneLine } from '../../../util/text.ts';
 import { withDeadline } from '../deadline.ts';
 import type { Linear } from '../linear.ts';
 
@@ -69,7 +69,7 @@ async function download(
     return `Linear answered ${response.status}`;
   }
   const body = await readBody(response);
-  return body ? { ...nameOf(response.headers, label, number), body } : `it is over ${LARGEST_BYTES / MIB} MiB`;
+  return body ? { ...nameOf(response.headers, label, number), body } : `it is over ${mebibytes(LARGEST_BYTES)}`;
 }
 
 /** The files uploaded into `texts`, the first ones first, and a line on each that says where it is or why it is not. */
@@ -92,7 +92,7 @@ export async function fetchUploads(
       );
       for (const outcome of await Promise.all(batch)) {
         const size = typeof outcome === 'string' ? 0 : outcome.body.length;
-        outcomes.push(size > room ? `a run gets at most ${ALL_BYTES / MIB} MiB of files` : outcome);
+        outcomes.push(size > room ? `a run gets at most ${mebibytes(ALL_BYTES)} of files` : outcome);
         if (size <= room) room -= size;
       }
     }

@@ -1,5 +1,6 @@
 import { RetryLater } from '../../../core/retry-policy.ts';
 import { type ContextFile, textContext } from '../../../core/runs/files.ts';
+import { mebibytes } from '../../../util/text.ts';
 import { slackError } from '../client.ts';
 import { fileNameOf, fileSchema, type SlackFile } from '../render/file.ts';
 import type { Slack } from '../slack.ts';
@@ -12,7 +13,7 @@ const DOWNLOAD_MS = 20_000;
 const ATTEMPTS = 2;
 const FILE_HOSTS = ['https://files.slack.com', 'https://files.slack-gov.com'];
 
-const TOO_LARGE = `it is too large (a file has at most ${FILE_BYTES / MIB} MiB, and all together ${TOTAL_BYTES / MIB} MiB)`;
+const TOO_LARGE = `it is too large (a file has at most ${mebibytes(FILE_BYTES)}, and all together ${mebibytes(TOTAL_BYTES)})`;
 const NOT_GIVEN = 'Slack did not hand it over';
 
 const GONE: Record<string, string> = {

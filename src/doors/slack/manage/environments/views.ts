@@ -4,7 +4,7 @@ import type { Environment } from '../../../../core/environments/find.ts';
 import { counted, listOf, shorten } from '../../../../util/text.ts';
 import { HINTS } from '../../../setup-words.ts';
 import { actions, type Message, section } from '../../blocks.ts';
-import { checkboxInput, modal, textInput } from '../kit/inputs.ts';
+import { checkboxInput, modal, savingModal, textInput } from '../kit/inputs.ts';
 import { linesInput } from '../kit/long-text.ts';
 import { listMessage } from '../kit/paging.ts';
 import { bold, dotted, finePrint, labelled } from '../kit/words.ts';
@@ -72,11 +72,8 @@ export function environmentForm(
   draft?: { name?: string; isDefault: boolean },
 ): ModalView {
   const { name, isDefault } = current ?? draft ?? {};
-  return modal({
-    title: current ? 'Edit environment' : 'New environment',
+  return savingModal('environment', current, {
     callbackId: SAVE_FORM,
-    submit: current ? 'Save' : 'Create',
-    metadata: current && { uid: current.uid, version: current.version },
     blocks: [
       textInput({ field: 'name', label: 'Name' }, { initial: name, placeholder: 'web' }),
       ...linesInput(

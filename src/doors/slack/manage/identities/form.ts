@@ -14,7 +14,7 @@ import type { Feature } from '../../feature.ts';
 import type { Slack } from '../../slack.ts';
 import { refreshHome } from '../home.ts';
 import { editedSchema, readForm, replaceBlock } from '../kit/form.ts';
-import { input, modal, option, textInput } from '../kit/inputs.ts';
+import { input, option, savingModal, textInput } from '../kit/inputs.ts';
 import { onAction, type Submission } from '../kit/listeners.ts';
 import { linesInput, readLong } from '../kit/long-text.ts';
 import { matching, onSearch } from '../kit/pickers.ts';
@@ -37,11 +37,8 @@ export async function identityForm(
   name?: string,
 ): Promise<ModalView> {
   const attached = identity?.secrets.map((secret) => option(secret, secret)) ?? [];
-  return modal({
-    title: identity ? 'Edit identity' : 'New identity',
+  return savingModal('identity', identity, {
     callbackId: FORM,
-    submit: identity ? 'Save' : 'Create',
-    metadata: identity && { uid: identity.uid, version: identity.version },
     blocks: [
       identity?.isDefault
         ? section(bold(identity.name))

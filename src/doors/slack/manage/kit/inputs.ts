@@ -86,6 +86,21 @@ export function modal({ title, blocks, callbackId, submit, metadata }: ModalPart
   };
 }
 
+/** Edits `current` at the version that was shown, or without one creates a `thing`. */
+export function savingModal(
+  thing: string,
+  current: { uid: string; version: number } | undefined,
+  parts: Pick<ModalParts, 'callbackId' | 'blocks'>,
+): ModalView {
+  if (!current) return modal({ ...parts, title: `New ${thing}`, submit: 'Create' });
+  return modal({
+    ...parts,
+    title: `Edit ${thing}`,
+    submit: 'Save',
+    metadata: { uid: current.uid, version: current.version },
+  });
+}
+
 /** A modal that says one thing. Backticks in `text` mark code. */
 export function noticeModal(title: string, text: string): ModalView {
   return modal({ title, blocks: [literal(text)] });

@@ -3,7 +3,7 @@ import type { Environment } from '../../../../core/environments/find.ts';
 import type { Identity } from '../../../../core/identities/find.ts';
 import { describeTarget, type RoutingRule } from '../../../../core/routing/find.ts';
 import { button, type Message, section } from '../../blocks.ts';
-import { input, modal, option, radioInput, textInput } from '../kit/inputs.ts';
+import { input, modal, option, radioInput, savingModal, textInput } from '../kit/inputs.ts';
 import { listMessage } from '../kit/paging.ts';
 import { environmentPicker, identityPicker } from '../kit/pickers.ts';
 import { bold, dotted, finePrint } from '../kit/words.ts';
@@ -77,11 +77,8 @@ export function channelForm(current: RoutingRule | undefined, { channel, environ
 
 /** Edits `current`, or without one creates a route. */
 export function routingForm(current: RoutingRule | undefined, { name, environment, identity }: Draft): ModalView {
-  return modal({
-    title: current ? 'Edit route' : 'New route',
+  return savingModal('route', current, {
     callbackId: SAVE_FORM,
-    submit: current ? 'Save' : 'Create',
-    metadata: current && { uid: current.uid, version: current.version },
     blocks: [
       ...deletedTargets(current),
       radioInput(
