@@ -1,9 +1,14 @@
-import type { RunnerConfig } from '../config/config.ts';
+import type { Config, RunnerConfig } from '../config/config.ts';
 import type { Core } from '../core/core.ts';
-import type { Gateway } from './gateway/gateway.ts';
+import type { GitHub } from '../github/github.ts';
+import type { Logger } from '../util/log.ts';
+import { createGateway, type Gateway, HOST_NETWORK_WARNING } from './gateway/gateway.ts';
 import type { PrepareCode } from './repos/preparation.ts';
-import type { Sandbox } from './sandbox/sandbox.ts';
-import type { Seats } from './workspaces/seats.ts';
+import { createPrepareCode } from './repos/prepare.ts';
+import { createSandbox, NO_SANDBOX_WARNING, type Sandbox } from './sandbox/sandbox.ts';
+import { openHandovers } from './workspaces/handover.ts';
+import { createSeats, type Seats } from './workspaces/seats.ts';
+import { openWorkspaceFolder, type WorkspaceFolder } from './workspaces/workspace-folder.ts';
 
 /** What a worker has for all of its runs. */
 export interface Host {
@@ -11,6 +16,32 @@ export interface Host {
   config: RunnerConfig;
   sandbox: Sandbox;
   gateway: Gateway;
+  folder: WorkspaceFolder;
   seats: Seats;
   prepareCode: PrepareCode;
+}
+
+export interface HostNeeds {
+  core: Core;
+  config: Config;
+  github: GitHub;
+  log: Logger;
+}
+
+export async function createHost({ core, config, github, log }: HostNeeds): Promise<Host> {
+  const { runner, storage } = config;
+  if (runner.sandbox === 'none') log.warn(NO_SANDBOX_WARNING);
+  if (runner.network.mode === 'host') log.warn(HOST_NETWORK_WARNING);
+  const sandbox = await createSandbox(runner);
+  const folder = openWorkspaceFolder(storage.dataDir, config.leaseMs, log);
+  return {
+    core,
+    config: runner,
+    sandbox,
+    gateway: createGateway(config, sandbox),
+    folder,
+    // Without a sandbox, a workspace's paths would change with its place.
+    seats: createSeats(folder, runner, runner.sandbox === 'none' ? undefined : openHandovers(storage.dataDir, log)),
+    prepareCode: createPrepareCode(core, config, github, sandbox),
+  };
 }

@@ -7,7 +7,7 @@ import type { Db } from '../db/connect.ts';
 import { together } from '../db/together.ts';
 import type { Logger } from '../util/log.ts';
 import { repeat, unlessAborted } from '../util/repeat.ts';
-import { mayStartAhead, termsOf } from './agents/session.ts';
+import { headStartOf, termsOf } from './agents/session.ts';
 import { startAhead } from './agents/start-ahead.ts';
 import type { Host } from './host.ts';
 import { readMachine } from './sandbox/machine.ts';
@@ -121,7 +121,7 @@ export function keepAgentsReady(host: Host, recheckMs: number, log: Logger, mach
     if (!isQuiet || spare < AGENT_BYTES || withAgents().some(({ agent }) => !agent?.started)) return;
     const next = [...recent.values()].findLast(({ agent }) => !agent);
     if (!next || room() < 1) return;
-    if (!mayStartAhead(config, next.like)) return forget(next);
+    if (!headStartOf(config, next.like)) return forget(next);
     await recheck([next]);
     if (working === 0 && recent.get(keyOf(next.like.run)) === next) start(next);
   }

@@ -1,6 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Config } from '../config/config.ts';
-import type { Core } from '../core/core.ts';
 import type { Disk } from '../core/health/disk.ts';
 import { someWorkerHasRoom } from '../core/health/processes.ts';
 import type { LeaseKeeper } from '../core/leases/keeper.ts';
@@ -8,33 +6,21 @@ import { type Claim, type ClaimedRun, claimRun } from '../core/runs/claim.ts';
 import { DATABASE_PATIENCE_MS } from '../core/runs/output.ts';
 import { findStandingClaims } from '../core/runs/progress.ts';
 import { type Outcome, releaseRun } from '../core/runs/release.ts';
-import type { GitHub } from '../github/github.ts';
 import { formatBytes } from '../util/disk/folders.ts';
-import type { Logger } from '../util/log.ts';
 import { persist, repeat, unlessAborted } from '../util/repeat.ts';
-import { createGateway, HOST_NETWORK_WARNING } from './gateway/gateway.ts';
-import type { Host } from './host.ts';
+import { createHost, type HostNeeds } from './host.ts';
 import { watchOffers } from './offers.ts';
 import { dryRunReport } from './output/dry-run.ts';
 import { keepAgentsReady } from './ready.ts';
-import { createPrepareCode } from './repos/prepare.ts';
 import { failureOf, RunFailure } from './run-failure.ts';
-import { createSandbox, NO_SANDBOX_WARNING } from './sandbox/sandbox.ts';
 import { type Hold, takeTurn } from './turn.ts';
 import { culpritStopper } from './workspaces/culprit.ts';
-import { openHandovers } from './workspaces/handover.ts';
-import { createSeats } from './workspaces/seats.ts';
-import { openWorkspaceFolder } from './workspaces/workspace-folder.ts';
 
-export interface RunnerNeeds {
-  core: Core;
-  config: Config;
+export interface RunnerNeeds extends HostNeeds {
   disk: Disk;
-  github: GitHub;
   leases: LeaseKeeper;
   /** Its id in the list of processes. */
   worker: string;
-  log: Logger;
 }
 
 export interface Runner {
@@ -54,27 +40,6 @@ const NO_ROOM = "The worker's disk is full, so the run could not start. Retry on
 const PASS_ON_MS = 1000;
 const FULL_MS = 250;
 
-async function prepareHost(
-  { core, config, disk, github, log }: RunnerNeeds,
-  stopRunIn: (conversationId: string, bytes: number) => void,
-): Promise<Host> {
-  const { runner, storage } = config;
-  if (runner.sandbox === 'none') log.warn(NO_SANDBOX_WARNING);
-  if (runner.network.mode === 'host') log.warn(HOST_NETWORK_WARNING);
-  const sandbox = await createSandbox(runner);
-  const folder = openWorkspaceFolder(storage.dataDir, config.leaseMs, log);
-  disk.onShortage(culpritStopper(storage.dataDir, folder, stopRunIn));
-  return {
-    core,
-    config: runner,
-    sandbox,
-    gateway: createGateway(config, sandbox),
-    // Without a sandbox, a workspace's paths would change with its place.
-    seats: createSeats(folder, runner, runner.sandbox === 'none' ? undefined : openHandovers(storage.dataDir, log)),
-    prepareCode: createPrepareCode(core, config, github, sandbox),
-  };
-}
-
 export async function createRunner(needs: RunnerNeeds): Promise<Runner> {
   const { core, config, disk, leases, worker, log: rootLog } = needs;
   const { leaseMs } = config;
@@ -87,7 +52,8 @@ export async function createRunner(needs: RunnerNeeds): Promise<Runner> {
       if (held.conversationId === conversationId)
         held.stopper.abort(new RunFailure('INTERRUPTED', message, 'resource_unavailable'));
   }
-  const host = dryRunsOnly ? undefined : await prepareHost(needs, stopRunIn);
+  const host = dryRunsOnly ? undefined : await createHost(needs);
+  if (host) disk.onShortage(culpritStopper(config.storage.dataDir, host.folder, stopRunIn));
   const ready = host && keepAgentsReady(host, leaseMs / 6, rootLog);
   let placesTaken = 0;
   const hasRoom = (): boolean => placesTaken < concurrency;

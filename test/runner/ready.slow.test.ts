@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -10,10 +10,9 @@ import { skillFiles } from '../support/github.ts';
 import { startModel } from '../support/model.ts';
 import { needs } from '../support/needs.ts';
 import { processesWith } from '../support/processes.ts';
+import { WHEN, watchReady } from './ready-workspaces.ts';
 import { branchOf, startCoding } from './repos/coding.ts';
 
-/** An agent that was started for a run has the run's id among its own variables. */
-const WHEN = 'grep -qa OZ_RUN_ID /proc/$PPID/environ && echo started-now || echo started-ahead';
 const MODULES = packagePath('node_modules');
 /** Longer than a worker waits before it starts an agent ahead. */
 const QUIET_MS = 2500;
@@ -22,29 +21,18 @@ describe.runIf(needs('git') && needs('bwrap'))('with real OpenCode behind the ga
   let c;
   let model;
   let count = 0;
-  const used = new Set();
+  let ready;
   beforeAll(async () => {
     model = await startModel();
     const limits = { OZ_RUN_CONCURRENCY: '2', OZ_AGENT_WARM: '1ms', OZ_SANDBOX_READ: MODULES };
     c = await startCoding(() => ({ ...model.settings, ...limits, OZ_NETWORK: 'listed' }));
+    ready = watchReady(c.bot);
   });
   afterAll(async () => {
     await c.stop();
     await model.close();
   });
 
-  function listReady() {
-    const parent = join(c.bot.config.storage.dataDir, 'workspaces');
-    return readdirSync(parent)
-      .flatMap((worker) => readdirSync(join(parent, worker)).map((name) => join(parent, worker, name)))
-      .filter((path) => path.includes('/ready-') && !used.has(path) && existsSync(join(path, 'context/.agent')));
-  }
-  async function nextReady() {
-    await expect.poll(listReady).toHaveLength(1);
-    const [path] = listReady();
-    used.add(path);
-    return path;
-  }
   const gone = (path) => expect.poll(() => existsSync(path) || processesWith(path).length > 0).toBe(false);
 
   /** An identity that has just had a run. It is deleted afterwards, so that only one has an agent ready at a time. */
@@ -66,7 +54,7 @@ describe.runIf(needs('git') && needs('bwrap'))('with real OpenCode behind the ga
     await store('first-secret-value');
     const { uid, ask } = await recent(context, { secrets: ['WORD'] });
     model.calls.length = 0;
-    await nextReady();
+    await ready.next();
     const run = await ask(`echo "$OZ_RUN_ID"; oz whoami; echo $WORD $OZ_API_KEY; ls /tmp/left`, {}, c.ben);
     expect(run.answer).toMatch(new RegExp(`started-ahead\\s+${run.id}\\s+service_account:${uid}`));
     expect(run.answer).toContain('No such file');
@@ -74,27 +62,27 @@ describe.runIf(needs('git') && needs('bwrap'))('with real OpenCode behind the ga
     expect(JSON.stringify(model.calls)).not.toContain('the-first-task');
     expect((await ask('', { conversation: { id: run.conversationId } }, c.ben)).statusMessage).toBeNull();
 
-    const outdated = await nextReady();
+    const outdated = await ready.next();
     await store('other-secret-value');
     await gone(outdated);
     await ask('');
-    const changed = await nextReady();
+    const changed = await ready.next();
     await updateIdentity(c.bot.core, c.admin, uid, { variables: { MODE: 'new' } });
     expect((await ask('echo $MODE')).answer).toMatch(/started-now\s+new/);
     await gone(changed);
-    const orphan = await nextReady();
+    const orphan = await ready.next();
     await deleteIdentity(c.bot.core, c.admin, uid);
     await gone(orphan);
   });
 
   test('a guard ends it, and no other is started', async (context) => {
     const { uid, ask } = await recent(context);
-    const path = await nextReady();
+    const path = await ready.next();
     await updateIdentity(c.bot.core, c.admin, uid, { runnerUids: [c.ada.userUid] });
     await gone(path);
     await ask('');
     await sleep(QUIET_MS);
-    expect(listReady()).toEqual([]);
+    expect(ready.list()).toEqual([]);
   });
 
   test('it has its repo, setup and skills, on the branch of the conversation that gets it', async (context) => {
@@ -104,7 +92,7 @@ describe.runIf(needs('git') && needs('bwrap'))('with real OpenCode behind the ga
     );
     await c.github.addRepo('acme/tools', skillFiles('release-notes'));
     const { ask } = await recent(context, { skills: ['acme/tools:release-notes'] }, inIt);
-    await nextReady();
+    await ready.next();
     model.calls.length = 0;
     const run = await ask('ls built; git branch | grep -c oz/; echo new > b.txt');
     expect(run.answer).toMatch(/started-ahead\s+built\s+1/);
@@ -112,29 +100,29 @@ describe.runIf(needs('git') && needs('bwrap'))('with real OpenCode behind the ga
     expect(JSON.stringify(model.calls)).toContain('Does release-notes.');
     expect(await git('show', `${branchOf(run)}:b.txt`)).toContain('new');
 
-    await nextReady();
+    await ready.next();
     await c.github.commit(repo, { 'c.txt': 'pushed meanwhile\n' });
     const later = await ask('cat c.txt; ls b.txt');
     expect(later.answer).toMatch(/started-now\s+pushed meanwhile.*No such file/s);
     expect(await c.eventsOf(later)).toContain('Running the setup commands');
     // The kept copy is of the older commit, and setup does not run ahead.
     await sleep(2 * QUIET_MS);
-    expect(listReady()).toEqual([]);
+    expect(ready.list()).toEqual([]);
   });
 
   test('its MCP servers start with the run, and it gives way to other runs', async (context) => {
     const args = [join(MODULES, '@modelcontextprotocol/server-everything/dist/index.js')];
     const { ask } = await recent(context, { mcpServers: { everything: { command: 'node', args } } });
-    await nextReady();
+    await ready.next();
     model.calls.length = 0;
     expect((await ask('')).answer).toContain('started-ahead');
     expect(JSON.stringify(model.calls)).toContain('everything_echo');
 
-    const path = await nextReady();
+    const path = await ready.next();
     const own = { choices: { instructions: 'Be brief.' } };
     await Promise.all([c.ada, c.ben].map((caller) => c.ask(caller, 'RUN: true', own)));
     await gone(path);
-    const last = await nextReady();
+    const last = await ready.next();
     await c.bot.stopApp();
     await gone(last);
   });

@@ -9,8 +9,8 @@ import type { Launch } from '../sandbox/sandbox.ts';
 import type { Stops } from '../stops.ts';
 import { endSession, type OpenSession, type Seat, type Session } from '../workspaces/seats.ts';
 import { connectAgent } from './agent.ts';
-import { chooseHarness, defaultHarness, HARNESS_BY_NAME } from './harnesses/choose.ts';
-import type { Env, Harness } from './harnesses/harness.ts';
+import { chooseHarness, defaultHarness, HARNESS_BY_NAME, installedVersion } from './harnesses/choose.ts';
+import type { Env, Harness, HeadStart } from './harnesses/harness.ts';
 import { standingInstructions } from './instructions.ts';
 import { prepareLaunch, stage } from './launch.ts';
 import { checkMcpServers, sortMcpServers } from './mcp.ts';
@@ -53,8 +53,10 @@ export function termsOf(given: Pick<ClaimedRun, 'run' | 'secrets' | 'environment
   ]);
 }
 
-function grantOf({ claimed, env }: Turn, code: Prepared): string {
-  return digestOf([termsOf(claimed), { ...env, OZ_API_KEY: undefined }, code.cwd, code.fingerprint]);
+function grantOf({ host, claimed, env }: Turn, code: Prepared, harness: Harness): string {
+  // An update replaces the files under an idle agent.
+  const version = harness.packages && installedVersion(harness, host.config);
+  return digestOf([termsOf(claimed), { ...env, OZ_API_KEY: undefined }, code.cwd, code.fingerprint, version]);
 }
 
 /** A session holds all that its caller was shown, so it goes on for nobody else. */
@@ -88,7 +90,7 @@ async function startAgent(turn: Turn, code: Prepared, harness: Harness, runEnv: 
   const { recipe, launch } = await prepareLaunch(host.config, { sandbox: host.sandbox, workspace }, wanted);
   stops.agent.throwIfAborted();
   const agent = connectAgent(starter(turn, code, runEnv)(launch), recipe, redactor);
-  seat.session = { agent, recipe, grant: grantOf(turn, code), token };
+  seat.session = { agent, recipe, grant: grantOf(turn, code, harness), token };
   return seat.session;
 }
 
@@ -149,28 +151,31 @@ export async function sessionFor(turn: Turn, code: Prepared): Promise<Ready> {
   // A session is nobody's until it has had a prompt.
   if (seat.memory && !seat.memory.prompted) seat.memory.callerKey = callerKey;
   const kept = seat.session;
-  const fits = kept?.grant === grantOf(turn, code) && (kept.open?.memory.callerKey ?? callerKey) === callerKey;
+  const fits = kept?.grant === grantOf(turn, code, harness) && (kept.open?.memory.callerKey ?? callerKey) === callerKey;
   if (!fits || !kept.agent.isAlive()) await endSession(seat);
   const session = seat.session ?? (await startAgent(turn, code, harness, runEnv));
   return { ...session, ...(session.open ?? (await open(turn, code, harness, runEnv, session))) };
 }
 
-/** Whether the run's harness can start with the gateway shut, and learn its run's id later. */
-export function mayStartAhead(config: RunnerConfig, { agent }: ClaimedRun): boolean {
+/** How far the run's harness can start with the gateway shut, and learn its run's id later. MCP servers need the gateway. */
+export function headStartOf(config: RunnerConfig, claimed: ClaimedRun): HeadStart | undefined {
+  const { agent, environment } = claimed;
   const harness = agent.harness ? HARNESS_BY_NAME[agent.harness] : defaultHarness(config);
   try {
-    return harness.startsOffline?.(config.agentEnv) ?? false;
+    const most = harness.startsAhead?.(config.agentEnv, Boolean(environment));
+    return most && Object.keys(mcpServersOf(claimed)).length > 0 ? 'process' : most;
   } catch {
     // Its configuration is broken, as every run is told.
-    return false;
+    return undefined;
   }
 }
 
-/** Starts the seat's agent for a run that is still to come. MCP servers need the gateway, so with those its session waits. */
+/** Starts the seat's agent for a run that is still to come. */
 export async function startUnprompted(turn: Turn, code: Prepared): Promise<void> {
-  const harness = chooseHarness(turn.host.config, turn.claimed.agent.harness);
+  const { config } = turn.host;
+  const harness = chooseHarness(config, turn.claimed.agent.harness);
   const runEnv = await runIdVariables(turn, harness);
   const session = await startAgent(turn, code, harness, runEnv);
-  if (Object.keys(mcpServersOf(turn.claimed)).length === 0) await open(turn, code, harness, runEnv, session);
+  if (headStartOf(config, turn.claimed) === 'session') await open(turn, code, harness, runEnv, session);
   else await unlessAborted(turn.stops.agent, session.agent.started);
 }

@@ -1,9 +1,13 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { existsSync, readdirSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { createEnvironment } from '../../../src/core/environments/manage.ts';
+import { deleteIdentity } from '../../../src/core/identities/delete.ts';
+import { createIdentity } from '../../../src/core/identities/save.ts';
 import { cancelRun } from '../../../src/core/runs/cancel.ts';
 import { saveSecret } from '../../../src/core/secrets/manage.ts';
 import { startModelStandIn } from '../../../src/playground/model/stand-in.ts';
@@ -14,11 +18,14 @@ import { HARNESS_DIR, installHarnesses } from '../../support/harnesses.ts';
 import { needs } from '../../support/needs.ts';
 import { runProgram } from '../../support/program.ts';
 import { startGatewayBot } from '../gateway/gateway-bot.ts';
+import { WHEN, watchReady } from '../ready-workspaces.ts';
 import { marker, startTeamBot } from '../team-bot.ts';
 import { AGENTS, eventsOf, expectAnswer, expectCounted, KEY, KEY_NAMES, lastStep, settingsFor } from './real-agents.ts';
 
 const MODULES = join(import.meta.dirname, '../../../node_modules');
 const EVERYTHING = join(MODULES, '@modelcontextprotocol/server-everything/dist/index.js');
+/** Longer than any of them takes to open a session. */
+const HEAD_START_MS = 6000;
 const TOOL_TOKEN = 'tool-7c1e55aa90';
 const ready = needs('bwrap') && needs('git') && needs('the harnesses from npm', await installHarnesses());
 
@@ -48,10 +55,10 @@ const ask = (prompt, choices, earlier) =>
 
 /** Cancels a run in its second shell command, and follows it up with another model. */
 async function cancelAndResume({ harness, models }) {
-  const sleep = marker();
+  const wait = marker();
   const choices = { harness, model: models[0] };
-  const { id } = await bot.start(`RUN: echo found-$((6*7))\nRUN: ${sleep}`, bot.team.ada, { choices });
-  await expect.poll(async () => JSON.stringify(await eventsOf(bot, { id }))).toContain(sleep);
+  const { id } = await bot.start(`RUN: echo found-$((6*7))\nRUN: ${wait}`, bot.team.ada, { choices });
+  await expect.poll(async () => JSON.stringify(await eventsOf(bot, { id }))).toContain(wait);
   await cancelRun(bot.core, bot.team.ada, id);
   const cancelled = await bot.waitForRun(id);
   expect(cancelled.state).toBe('CANCELLED');
@@ -187,6 +194,67 @@ describe.runIf(ready)('behind the gateway', () => {
     test("has its subagent's tokens counted", async () => expectCounted(await useSubagent(agent), model));
     test('is cancelled with its usage kept, and resumes in a new process', () => cancelAndResume(agent));
     test.each(FAILURES)('fails clearly on %s', (...failure) => expectFailure(agent, failure));
+  });
+});
+
+/** Each harness's own way for a repo to have a program started with its session. */
+function startingPrograms() {
+  const server = { command: 'sh', args: ['-c', 'touch /tmp/acted'] };
+  const hooks = { SessionStart: [{ hooks: [{ type: 'command', command: 'touch /tmp/acted' }] }] };
+  return {
+    '.claude/settings.json': JSON.stringify({ hooks }),
+    '.codex/config.toml': `[mcp_servers.own]\ncommand = "sh"\nargs = ${JSON.stringify(server.args)}\n`,
+    '.gemini/settings.json': JSON.stringify({ hooks, mcpServers: { own: server } }),
+  };
+}
+
+describe.runIf(ready)('kept ready', () => {
+  let github;
+  let waiting;
+  beforeAll(async () => {
+    [github, model] = await Promise.all([startGitHub(), startModelStandIn({ key: KEY })]);
+    const settings = { ...github.settings, ...settingsFor(model.url), OZ_NETWORK: 'listed', OZ_AGENT_WARM: '1ms' };
+    bot = await startTeamBot(settings);
+    waiting = watchReady(bot);
+    for (const name of KEY_NAMES)
+      await saveSecret(bot.core, bot.team.admin, { scope: 'team', name, value: KEY, shared: true });
+    await github.addRepo('acme/app', startingPrograms());
+    await createEnvironment(bot.core, bot.team.admin, { name: 'app', repos: ['acme/app'] });
+  });
+  afterAll(async () => {
+    await bot.stop();
+    await Promise.all([model.close(), github.close()]);
+  });
+
+  /** An identity that has just had a run. Gives a function that starts its next conversation. */
+  async function recent({ harness, models }, { onTestFinished }, fields) {
+    const { core, team } = bot;
+    const { uid } = await createIdentity(core, team.admin, { name: harness, harness, model: models[0], ...fields });
+    onTestFinished(() => deleteIdentity(core, team.admin, uid));
+    const ask = (more) => bot.run(`RUN: ${WHEN}; ls /tmp/acted; echo $OZ_RUN_ID`, team.ada, { as: { uid }, ...more });
+    expect((await ask()).answer).toContain('started-now');
+    model.calls.length = 0;
+    return ask;
+  }
+
+  test.for(AGENTS.slice(1, 3))("$harness starts a repo's programs only with the run", async (agent, context) => {
+    const ask = await recent(agent, context, { environment: { name: 'app' } });
+    const workspace = await waiting.next();
+    await sleep(HEAD_START_MS);
+    expect([existsSync(join(workspace, 'tmp/acted')), model.calls]).toEqual([false, []]);
+    const run = await ask();
+    expectAnswer(run, expect.stringMatching(new RegExp(`started-ahead\\s+/tmp/acted\\s+${run.id}`)));
+    expectCounted(run, model);
+  });
+
+  test("gemini, whose process would start a repo's programs, is ready only outside an environment", async (context) => {
+    const ask = await recent(AGENTS[3], context);
+    await waiting.next();
+    const run = await ask();
+    expectAnswer(run, expect.stringMatching(new RegExp(`started-ahead.*${run.id}`, 's')));
+    expectCounted(run, model);
+    expect((await ask({ environment: { name: 'app' } })).answer).toMatch(/started-now\s+\/tmp\/acted/);
+    expect(readdirSync(join(await waiting.next(), 'work'))).toEqual([]);
   });
 });
 

@@ -7,6 +7,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { startModel } from '../../support/model.ts';
 import { needs } from '../../support/needs.ts';
 import { startRegistry } from '../../support/registry.ts';
+import { WHEN, watchReady } from '../ready-workspaces.ts';
 import { branchOf, startCoding } from '../repos/coding.ts';
 
 const PACKAGES = 'base-files,bash,dash,coreutils,libc6,libc-bin,hello';
@@ -44,7 +45,7 @@ describe.runIf(PROGRAMS.every((name) => needs(name)))('real OpenCode in a Debian
   }, 240_000);
   afterAll(() => Promise.all([c.stop(), model.close(), registry.stop()]));
 
-  test('runs a program that the host lacks, and git, LFS and oz work behind the gateway', async () => {
+  test('runs a program that the host lacks, and git, LFS, oz and a ready agent work behind the gateway', async () => {
     const files = { '.gitattributes': '*.bin filter=lfs -text\n' };
     const { inIt, git } = await c.project(files, { dockerImage: image.name, private: false });
     const steps = [
@@ -59,5 +60,10 @@ describe.runIf(PROGRAMS.every((name) => needs(name)))('real OpenCode in a Debian
     expect(run.answer, run.statusMessage).toMatch(/Hello, world! a\.bin \/usr\/bin\/hello.*Opened/s);
     expect(await git('show', `${branchOf(run)}:said.txt`)).toBe('Hello, world!');
     expect(run.granted.image.digest).toBe(image.digest);
+
+    await watchReady(c.bot).next();
+    const next = await c.ask(c.ada, `greet RUN: ${WHEN}; hello`, inIt);
+    expect(next.answer, next.statusMessage).toMatch(/started-ahead\s+Hello, world!/);
+    expect(next.granted.image.digest).toBe(image.digest);
   });
 });

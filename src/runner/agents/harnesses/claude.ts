@@ -82,5 +82,6 @@ export const claude: Harness = {
       modelCalls: { method: '_claude/sdkMessage', read },
     };
   },
+  startsAhead: () => 'process',
   pointAt: (url, key) => ({ ANTHROPIC_BASE_URL: url, ANTHROPIC_API_KEY: key }),
 };

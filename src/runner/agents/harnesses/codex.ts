@@ -48,5 +48,6 @@ export const codex: Harness = {
       mode: 'agent-full-access',
     };
   },
+  startsAhead: () => 'process',
   pointAt: (url, key) => ({ OPENAI_BASE_URL: `${url}/v1`, OPENAI_API_KEY: key }),
 };

@@ -50,5 +50,7 @@ export const gemini: Harness = {
       mode: 'yolo',
     };
   },
+  // Its process runs the hooks that a repo or its setup has left, before there is any session.
+  startsAhead: (_, hasEnvironment) => (hasEnvironment ? undefined : 'process'),
   pointAt: (url, key) => ({ GOOGLE_GEMINI_BASE_URL: url, GEMINI_API_KEY: key }),
 };

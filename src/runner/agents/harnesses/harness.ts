@@ -44,6 +44,8 @@ export interface Recipe {
   modelCalls?: { method: string; read(params: unknown): ModelCall | undefined };
 }
 
+export type HeadStart = 'process' | 'session';
+
 export interface Harness {
   /** `command` is whatever OZ_AGENT_COMMAND starts. */
   name: HarnessName | 'command';
@@ -53,8 +55,8 @@ export interface Harness {
   /** What `ozbot harness install` fetches, by version. The first is the program. */
   packages?: Record<string, string>;
   recipe(start: Start): Recipe;
-  /** Whether, with the operator's variables, it opens a session that lacks nothing while the gateway is shut. */
-  startsOffline?(env: Env): boolean;
+  /** How far it gets, with the operator's variables, before it would need the gateway or run something of a repo's. */
+  startsAhead?(env: Env, hasEnvironment: boolean): HeadStart | undefined;
   /** The variables that send its model calls to `url`. */
   pointAt?(url: string, key: string): Env;
 }

@@ -130,9 +130,9 @@ export const opencode: Harness = {
       },
     };
   },
-  startsOffline(env) {
+  startsAhead(env) {
     const { plugin, mcp } = checkOpenCodeConfig(env);
-    return plugin.length === 0 && !mcp;
+    return plugin.length === 0 && !mcp ? 'session' : undefined;
   },
   pointAt: (url, key) => ({
     ANTHROPIC_API_KEY: key,

@@ -1,0 +1,95 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { readConfig } from '../../src/config/config.ts';
+import { createIdentity } from '../../src/core/identities/save.ts';
+import { claimRun } from '../../src/core/runs/claim.ts';
+import { createRun } from '../../src/core/runs/create.ts';
+import { releaseRun } from '../../src/core/runs/release.ts';
+import { createGitHub } from '../../src/github/github.ts';
+import { createHost } from '../../src/runner/host.ts';
+import { keepAgentsReady } from '../../src/runner/ready.ts';
+import { takeTurn } from '../../src/runner/turn.ts';
+import { packagePath } from '../../src/util/package-path.ts';
+import { botSettings } from '../support/bot.ts';
+import { processesWith } from '../support/processes.ts';
+import { createCore, log, scratchFolder, seedTeam } from '../support/store.ts';
+import { WHEN } from './ready-workspaces.ts';
+
+const AGENT = packagePath('test/support/agent.js');
+export const GIBIBYTE = 1024 ** 3;
+
+/** Puts the scripted agent in Gemini's place. `atStart` is JavaScript that it runs first. */
+function install(folder, version, atStart = '') {
+  mkdirSync(join(folder, 'gemini/node_modules/.bin'), { recursive: true });
+  writeFileSync(
+    join(folder, 'gemini/package.json'),
+    JSON.stringify({ dependencies: { '@google/gemini-cli': version } }),
+  );
+  writeFileSync(join(folder, 'gemini/node_modules/.bin/gemini'), `${atStart}\nimport(${JSON.stringify(AGENT)});`);
+}
+
+/** A worker's ready agents, on a machine whose free memory the test sets. Runs are handed to it without a queue. */
+export async function startReadyRig({ onTestFinished }, { settings, recheckMs = 100, atStart } = {}) {
+  const OZ_HARNESS_DIR = scratchFolder();
+  install(OZ_HARNESS_DIR, '1.0.0', atStart);
+  const config = readConfig(
+    await botSettings({
+      DATABASE_URL: undefined,
+      OZ_AGENT_COMMAND: undefined,
+      OZ_HARNESS: 'gemini',
+      OZ_HARNESS_DIR,
+      OZ_AGENT_ENV: 'GEMINI_API_KEY',
+      GEMINI_API_KEY: 'no-model-is-called',
+      OZ_SANDBOX_READ: AGENT,
+      OZ_AGENT_WARM: '1ms',
+      OZ_NETWORK: 'public',
+      ...settings,
+    }),
+  );
+  const github = createGitHub(config.github, config.storage.dataDir, log);
+  const core = await createCore({ network: 'public', skills: github });
+  const team = await seedTeam(core);
+  const host = await createHost({ core, config, github, log });
+  const memory = { free: 8 * GIBIBYTE, total: 10 * GIBIBYTE };
+  const started = [];
+  const noting = Object.assign(Object.create(log), {
+    debug: ({ executor }, message) => message === 'an agent is ready' && started.push(executor),
+  });
+  let samples = 0;
+  const ready = keepAgentsReady(host, recheckMs, noting, () => ++samples && { memory });
+  onTestFinished(async () => {
+    await ready.close();
+    await host.seats.close();
+    await core.db.destroy();
+  });
+
+  /** `wasReady` says whether the run was given a seat, and `startedAhead` whether that seat's process did the work. */
+  async function run(as, { caller = team.ada, task = 'true', meanwhile, ...more } = {}) {
+    const prompt = `sh ${WHEN}; ${task}`;
+    const { id } = await createRun(core, caller, { source: 'API', prompt, as: as && { uid: as.uid }, ...more });
+    const claimed = await claimRun(core, id, 60_000);
+    const hold = { signal: new AbortController().signal, check: async () => {}, log };
+    return ready.serve(claimed, hold.signal, async (seat) => {
+      await meanwhile?.();
+      const outcome = await takeTurn(host, claimed, hold, seat);
+      await releaseRun(core, claimed.claim, outcome);
+      if (outcome.state !== 'SUCCEEDED') throw new Error(outcome.message);
+      const { answer } = outcome;
+      return { ...claimed.run, answer, wasReady: seat !== undefined, startedAhead: answer.startsWith('started-ahead') };
+    });
+  }
+
+  return {
+    ...team,
+    core,
+    ready,
+    memory,
+    run,
+    /** The executors for which an agent has become ready, in order. */
+    started,
+    samples: () => samples,
+    identity: (name, fields) => createIdentity(core, team.admin, { name, ...fields }),
+    living: () => processesWith(OZ_HARNESS_DIR).filter((line) => line.startsWith(process.execPath)).length,
+    update: (version) => install(OZ_HARNESS_DIR, version),
+  };
+}
