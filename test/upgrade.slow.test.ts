@@ -2,11 +2,13 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
+import { Redis } from 'ioredis';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { botSettings } from './support/bot.ts';
 import { startGitHub } from './support/github.ts';
 import { needs } from './support/needs.ts';
 import { MAIN, runProgram, serve } from './support/program.ts';
+import { startRedis } from './support/redis.ts';
 import { CHANNELS, startSlack } from './support/slack.ts';
 import { scratchFolder } from './support/store.ts';
 
@@ -129,6 +131,29 @@ describe.runIf(needs('bwrap') && needs(`the commit ${RELEASE}`, hasRelease))(
       expect(await peek()).toBe('twelve');
       await json(MAIN, 'secret set TOKEN --team --host deploy.shop.test', { input: 'twelve-chars' });
       expect(await peek()).toBe('ozseal');
+    });
+
+    test.runIf(needs('redis-server'))("the old release's jobs in Redis are taken", async ({ onTestFinished }) => {
+      await servers.at(-1).stop();
+      const redis = await startRedis();
+      onTestFinished(redis.stop);
+      // With so long a lease, no sweep would find the work in time.
+      const elsewhere = { REDIS_URL: redis.url, OZ_DATA_DIR: join(scratchFolder(), 'data'), OZ_WORKER_LEASE: '1h' };
+      const waitingRoom = await start(old, 'web', elsewhere);
+      await json(old, 'admin member add admin@example.com --admin', elsewhere);
+      ({ key } = await json(old, 'admin key create --user admin@example.com', elsewhere));
+      const { run_id } = await json(old, ['run', 'say from the API']);
+      await slack.admin.slash(CHANNELS.general, 'say it waited in Redis');
+      const client = new Redis(redis.url);
+      onTestFinished(() => client.disconnect());
+      const jobs = async () => (await client.keys('*')).filter((name) => /:(intake|execution):.*\d/.test(name));
+      await expect.poll(jobs).toHaveLength(2);
+      await waitingRoom.stop();
+
+      await start(MAIN, 'all', elsewhere);
+      await slack.waitFor(CHANNELS.general, /^it waited in Redis/);
+      expect((await json(MAIN, ['runs', 'logs', run_id, '--follow'])).answer).toBe('from the API');
+      await servers.at(-1).stop();
     });
   },
 );
