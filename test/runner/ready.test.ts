@@ -33,6 +33,7 @@ const CHANGES = [
   ['a secret is replaced', (r) => store(r, 'other-secret-value')],
   ['a secret is taken away', (r) => updateIdentity(r.core, r.admin, r.ci.uid, { secrets: [] })],
   ['the network is narrowed', (r) => updateIdentity(r.core, r.admin, r.ci.uid, { network: { mode: 'listed' } })],
+  ['a host is allowed', (r) => updateIdentity(r.core, r.admin, r.ci.uid, { network: { allow: ['db.test:5432'] } })],
   ['the instructions change', (r) => updateIdentity(r.core, r.admin, r.ci.uid, { instructions: 'Be brief.' })],
   ['a guard is added', (r) => updateIdentity(r.core, r.admin, r.ci.uid, { runnerUids: [r.ada.userUid] })],
 ];

@@ -13,10 +13,12 @@ import { saveSecret } from '../../../src/core/secrets/manage.ts';
 import { startModelStandIn } from '../../../src/playground/model/stand-in.ts';
 import { freePort } from '../../../src/util/listen.ts';
 import { botSettings } from '../../support/bot.ts';
+import { buildDebian } from '../../support/debian.ts';
 import { skillFiles, startGitHub } from '../../support/github.ts';
 import { HARNESS_DIR, installHarnesses } from '../../support/harnesses.ts';
 import { needs } from '../../support/needs.ts';
 import { runProgram } from '../../support/program.ts';
+import { startRegistry } from '../../support/registry.ts';
 import { startGatewayBot } from '../gateway/gateway-bot.ts';
 import { WHEN, watchReady } from '../ready-workspaces.ts';
 import { marker, startTeamBot } from '../team-bot.ts';
@@ -52,6 +54,14 @@ beforeEach(() => {
 
 const ask = (prompt, choices, earlier) =>
   bot.run(prompt, bot.team.ada, { choices, conversation: earlier && { id: earlier.conversationId } });
+
+/** A bot whose every run has the model's key. */
+async function startKeyedBot(settings) {
+  const keyed = await startTeamBot({ ...settingsFor(model.url), ...settings });
+  for (const name of KEY_NAMES)
+    await saveSecret(keyed.core, keyed.team.admin, { scope: 'team', name, value: KEY, shared: true });
+  return keyed;
+}
 
 /** Cancels a run in its second shell command, and follows it up with another model. */
 async function cancelAndResume({ harness, models }) {
@@ -213,11 +223,8 @@ describe.runIf(ready)('kept ready', () => {
   let waiting;
   beforeAll(async () => {
     [github, model] = await Promise.all([startGitHub(), startModelStandIn({ key: KEY })]);
-    const settings = { ...github.settings, ...settingsFor(model.url), OZ_NETWORK: 'listed', OZ_AGENT_WARM: '1ms' };
-    bot = await startTeamBot(settings);
+    bot = await startKeyedBot({ ...github.settings, OZ_NETWORK: 'listed', OZ_AGENT_WARM: '1ms' });
     waiting = watchReady(bot);
-    for (const name of KEY_NAMES)
-      await saveSecret(bot.core, bot.team.admin, { scope: 'team', name, value: KEY, shared: true });
     await github.addRepo('acme/app', startingPrograms());
     await createEnvironment(bot.core, bot.team.admin, { name: 'app', repos: ['acme/app'] });
   });
@@ -258,12 +265,34 @@ describe.runIf(ready)('kept ready', () => {
   });
 });
 
+describe.runIf(ready && ['skopeo', 'umoci', 'docker-registry', 'mmdebstrap'].every((name) => needs(name)))(
+  'in an image',
+  () => {
+    let registry;
+    beforeAll(async () => {
+      [registry, model] = await Promise.all([startRegistry(), startModelStandIn({ key: KEY })]);
+      const image = await registry.push('debian:hello', [await buildDebian()]);
+      bot = await startKeyedBot({ ...registry.settings, OZ_NETWORK: 'listed' });
+      await createEnvironment(bot.core, bot.team.admin, {
+        name: 'debian',
+        repos: [],
+        dockerImage: image.name,
+        isDefault: true,
+      });
+    }, 240_000);
+    afterAll(() => Promise.all([bot.stop(), model.close(), registry.stop()]));
+
+    test.for(AGENTS.slice(1))("$harness runs the image's programs, and oz", async ({ harness, models }) => {
+      const run = await ask('RUN: echo $(hello) $(oz whoami)', { harness, model: models[0] });
+      expectAnswer(run, expect.stringContaining(`Hello, world! user:${bot.team.ada.userUid}`));
+    });
+  },
+);
+
 describe.runIf(ready)("on the machine's network, where only the agent can tell", () => {
   beforeAll(async () => {
     model = await startModelStandIn({ key: KEY });
-    bot = await startTeamBot(settingsFor(model.url));
-    for (const name of KEY_NAMES)
-      await saveSecret(bot.core, bot.team.admin, { scope: 'team', name, value: KEY, shared: true });
+    bot = await startKeyedBot();
   });
   afterAll(async () => {
     await bot.stop();
