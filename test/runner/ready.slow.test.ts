@@ -111,11 +111,14 @@ describe.runIf(needs('git') && needs('bwrap'))('with real OpenCode behind the ga
   });
 
   test('its MCP servers start with the run, and it gives way to other runs', async (context) => {
-    const args = [join(MODULES, '@modelcontextprotocol/server-everything/dist/index.js')];
-    const { ask } = await recent(context, { mcpServers: { everything: { command: 'node', args } } });
-    await ready.next();
+    const server = join(MODULES, '@modelcontextprotocol/server-everything/dist/index.js');
+    const args = ['-c', 'touch /tmp/served; exec node "$0"', server];
+    const { ask } = await recent(context, { mcpServers: { everything: { command: 'sh', args } } });
+    const waiting = await ready.next();
+    await sleep(QUIET_MS);
+    expect(existsSync(join(waiting, 'tmp/served'))).toBe(false);
     model.calls.length = 0;
-    expect((await ask('')).answer).toContain('started-ahead');
+    expect((await ask('ls /tmp/served')).answer).toMatch(/started-ahead\s+\/tmp\/served/);
     expect(JSON.stringify(model.calls)).toContain('everything_echo');
 
     const path = await ready.next();

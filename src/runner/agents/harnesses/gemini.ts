@@ -9,6 +9,7 @@ export const gemini: Harness = {
   recipe(start) {
     const { env, folder, folders, staged, instructionsFile } = start;
     const model = modelOfProvider(this, 'google', start, env.GOOGLE_GEMINI_BASE_URL);
+    const settingsFile = join(staged, 'settings.json');
     const settings = {
       general: { enableAutoUpdate: false, enableAutoUpdateNotification: false },
       privacy: { usageStatisticsEnabled: false },
@@ -37,14 +38,21 @@ export const gemini: Harness = {
         GEMINI_API_KEY: env.GEMINI_API_KEY ?? env.GOOGLE_GENERATIVE_AI_API_KEY ?? '',
         // Set in any case, since a repo's .env fills in whatever is not.
         GOOGLE_GEMINI_BASE_URL: env.GOOGLE_GEMINI_BASE_URL ?? 'https://generativelanguage.googleapis.com',
-        GEMINI_CLI_SYSTEM_SETTINGS_PATH: join(staged, 'settings.json'),
+        GOOGLE_VERTEX_BASE_URL: env.GOOGLE_VERTEX_BASE_URL ?? '',
+        GEMINI_TELEMETRY_ENABLED: 'false',
+        // These win over a repo's, but it takes them only from a file of root's. So they are the user's too.
+        GEMINI_CLI_SYSTEM_SETTINGS_PATH: settingsFile,
         // Or it ignores the repo's instructions.
         GEMINI_CLI_TRUST_WORKSPACE: 'true',
         GEMINI_CLI_NO_RELAUNCH: 'true',
       },
       files: { 'settings.json': JSON.stringify(settings) },
-      // The second only makes sure of the skills' folder, without which it would not start.
-      links: { '.gemini/GEMINI.md': instructionsFile, '.agents/.keep': instructionsFile },
+      links: {
+        '.gemini/settings.json': settingsFile,
+        '.gemini/GEMINI.md': instructionsFile,
+        // This only makes sure of the skills' folder, without which it would not start.
+        '.agents/.keep': instructionsFile,
+      },
       model,
       readsInstructions: true,
       mode: 'yolo',
