@@ -70,6 +70,12 @@ async function startFiles(internet) {
   return `localhost:${await internet.host(server)}`;
 }
 
+async function startBarePipe({ node }, internet, host) {
+  const { key, cert } = await internet.sign('localhost');
+  const env = { KEY: key, CERT: cert, ONWARD_PORT: host.split(':')[1], NODE_EXTRA_CA_CERTS: internet.caFile };
+  return `localhost:${new URL((await node([packagePath('bench/support/bare-pipe.js')], env)).url).port}`;
+}
+
 async function peakMemory(pid, work) {
   let peak = 0;
   let working = true;
@@ -85,6 +91,7 @@ async function peakMemory(pid, work) {
 async function transfers(rig) {
   const internet = rig.add(await startInternet(rig.folder));
   const host = await startFiles(internet);
+  const pipe = await startBarePipe(rig, internet, host);
   const { caFile } = internet;
   const { run, server } = await deploy(
     rig,
@@ -98,8 +105,8 @@ async function transfers(rig) {
     },
     host,
   );
-  async function curl(way, path, figure) {
-    const command = `curl -fsS -H "authorization: token $TOKEN" -o /dev/null -w '%{${figure}} ' 'https://${host}/${path}'`;
+  async function curl(way, path, figure, at = host) {
+    const command = `curl -fsS -H "authorization: token $TOKEN" -o /dev/null -w '%{${figure}} ' 'https://${at}/${path}'`;
     const { answer } = await run(way, `sh ${command}`);
     if (!/^[\d. ]+$/.test(answer)) throw new Error(`curl said: ${answer}`);
     return median(answer.split(' ').map(Number));
@@ -107,7 +114,9 @@ async function transfers(rig) {
   const ways = ['host', 'tunnelled', 'sealed'];
   const start = await compare(['host', 'sealed'], async (way) => (await run(way, 'say done')).ms);
   const request = await compare(ways, async (way) => 1000 * (await curl(way, `0?[1-${REQUESTS}]`, 'time_total')));
-  const speed = await compare(ways, async (way) => (await curl(way, 200, 'speed_download')) / MEGABYTE);
+  const download = (way) =>
+    way === 'piped' ? curl('host', 200, 'speed_download', pipe) : curl(way, 200, 'speed_download');
+  const speed = await compare([...ways, 'piped'], async (way) => (await download(way)) / MEGABYTE);
   const peaks = [];
   for (const megabytes of [200, 1000])
     peaks.push(await peakMemory(server.child.pid, curl('sealed', megabytes, 'size_download')));
@@ -132,6 +141,11 @@ async function transfers(rig) {
         detail: `${speed[way].toFixed(0)} MB/s, ${speed.host.toFixed(0)} MB/s on host`,
       },
     ]),
+    {
+      name: 'Speed of a 200 MB download through a bare TLS pipe in Node, to host',
+      value: speed.piped / speed.host,
+      detail: `${speed.piped.toFixed(0)} MB/s`,
+    },
     {
       name: "The worker's memory during a download of 1,000 MB, to one of 200 MB",
       value: peaks[1] / peaks[0],
