@@ -37,6 +37,8 @@ await Promise.all([
     entryPoints: ['src/runner/agents/inside/*.main.ts'],
     outdir: 'dist/inside',
     outExtension: { '.js': '.mjs' },
+    // For the CommonJS that is bundled with them.
+    banner: { js: "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);" },
     platform: 'node',
     target: 'node20',
   }),

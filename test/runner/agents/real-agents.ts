@@ -1,11 +1,15 @@
 import { expect } from 'vitest';
 import { listEvents } from '../../../src/core/runs/events.ts';
+import { saveSecret } from '../../../src/core/secrets/manage.ts';
 import { totalOf } from '../../../src/playground/model/answer.ts';
+import { startModelStandIn } from '../../../src/playground/model/stand-in.ts';
 import { HARNESS_BY_NAME } from '../../../src/runner/agents/harnesses/choose.ts';
 import { HARNESS_DIR } from '../../support/harnesses.ts';
+import { startGatewayBot } from '../gateway/gateway-bot.ts';
+import { startTeamBot } from '../team-bot.ts';
 
 export const KEY = 'sk-real-4f9d2c7be1a04c58';
-export const KEY_NAMES = ['ANTHROPIC_API_KEY', 'OPENAI_API_KEY', 'GEMINI_API_KEY'];
+const KEY_NAMES = ['ANTHROPIC_API_KEY', 'OPENAI_API_KEY', 'GEMINI_API_KEY'];
 const SUBTASK = JSON.stringify('RUN: cat /etc/os-release');
 
 /** Each agent's own words for what the scripted model asks of it. */
@@ -46,7 +50,7 @@ export const AGENTS = [
 ];
 
 /** A bot's settings that send every harness to the model at `url`. They hold no key. */
-export function settingsFor(url) {
+function settingsFor(url) {
   const pointed = Object.assign({}, ...Object.values(HARNESS_BY_NAME).map((harness) => harness.pointAt(url, '')));
   const names = Object.keys(pointed).filter((name) => !KEY_NAMES.includes(name));
   return {
@@ -56,6 +60,28 @@ export function settingsFor(url) {
     OZ_HARNESS_DIR: HARNESS_DIR,
     OZ_RUN_CONCURRENCY: '1',
   };
+}
+
+async function shareKeys(bot, hosts) {
+  for (const name of KEY_NAMES)
+    await saveSecret(bot.core, bot.team.admin, { scope: 'team', name, value: KEY, shared: true, hosts });
+  return bot;
+}
+
+/** A bot whose every run has the key of `model`. */
+export async function startKeyedBot(model, settings) {
+  return shareKeys(await startTeamBot({ ...settingsFor(model.url), ...settings }));
+}
+
+/** The same behind the gateway, with a `model` of its own over TLS. `prepare` is that of `startGatewayBot`. */
+export async function startKeyedGatewayBot(prepare) {
+  let model;
+  const bot = await startGatewayBot(async (internet) => {
+    model = await startModelStandIn({ key: KEY, tls: await internet.sign('model.test') });
+    internet.route('model.test', model.port);
+    return { ...settingsFor('https://model.test'), ...(await prepare?.(internet)) };
+  });
+  return { ...(await shareKeys(bot, ['model.test'])), model, stop: () => bot.stop().then(() => model.close()) };
 }
 
 export const eventsOf = async (bot, { id }) =>

@@ -1,5 +1,3 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, describe, expect, test } from 'vitest';
 import { checkNetwork } from '../../../src/app/doctor/network.ts';
@@ -10,7 +8,7 @@ import { startModelStandIn } from '../../../src/playground/model/stand-in.ts';
 import { createSandbox } from '../../../src/runner/sandbox/sandbox.ts';
 import { findProgram } from '../../../src/util/find-program.ts';
 import { needs } from '../../support/needs.ts';
-import { scratchFolder } from '../../support/store.ts';
+import { withStricterBubblewrap } from '../../support/stricter-bubblewrap.ts';
 import { echo, startGatewayBot } from './gateway-bot.ts';
 
 const started = [];
@@ -22,17 +20,6 @@ async function startBot(prepare) {
   const bot = await startGatewayBot(prepare);
   started.push(bot.stop);
   return bot;
-}
-
-/** Runs `work` with a bubblewrap on the PATH that refuses what matches `pattern`, as some machines' does. */
-async function withStricterBubblewrap(pattern, work) {
-  const folder = join(scratchFolder(), 'bin');
-  mkdirSync(folder);
-  const refusal = `case "$*" in ${pattern}) echo 'bwrap: Operation not permitted' >&2; exit 1;; esac`;
-  writeFileSync(join(folder, 'bwrap'), `#!/bin/sh\n${refusal}\nexec ${findProgram('bwrap')} "$@"\n`, { mode: 0o755 });
-  const { PATH } = process.env;
-  process.env.PATH = `${folder}:${PATH}`;
-  return work().finally(() => Object.assign(process.env, { PATH }));
 }
 
 const examine = async (settings) =>

@@ -93,6 +93,14 @@ async function check(server: McpServer, patienceMs: number): Promise<McpCheck> {
   }
 }
 
+/** Node's `fetch` reads no proxy variable, and those may be the only way to the gateway. */
+async function useProxyVariables(): Promise<void> {
+  const { EnvHttpProxyAgent, setGlobalDispatcher } = await import('undici');
+  setGlobalDispatcher(new EnvHttpProxyAgent({ proxyTunnel: false }));
+}
+
 const { servers, patienceMs }: McpChecking = JSON.parse(await text(process.stdin));
+// A proxy's address that can't be read leaves the direct way.
+if (servers.some((server) => 'url' in server)) await useProxyVariables().catch(() => {});
 const checks = await Promise.all(servers.map((server) => check(server, patienceMs)));
 process.stdout.write(JSON.stringify(checks), () => process.exit());
