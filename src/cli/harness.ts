@@ -1,10 +1,10 @@
-import { relative } from 'node:path';
 import { readConfig } from '../config/config.ts';
 import { loadEnv } from '../config/env-file.ts';
 import { prepareDataFolder } from '../db/data-folder.ts';
 import type { Harness } from '../db/stored.ts';
 import { defaultHarness, folderOf, HARNESS_BY_NAME, installedVersion } from '../runner/agents/harnesses/choose.ts';
 import { installHarness } from '../runner/agents/harnesses/install.ts';
+import { isInside } from '../util/is-inside.ts';
 import { type JsonOption, report, table } from './client/output.ts';
 
 export async function install(names: Harness[]): Promise<void> {
@@ -18,7 +18,7 @@ export async function install(names: Harness[]): Promise<void> {
       console.log(`${harness.label} ${version} is installed already.`);
     } else {
       console.error(`Fetching ${harness.label} ${version} with npm…`);
-      if (!relative(storage.dataDir, runner.harnessDir).startsWith('..')) await prepareDataFolder(storage.dataDir);
+      if (isInside(runner.harnessDir, storage.dataDir)) await prepareDataFolder(storage.dataDir);
       await installHarness(harness, runner);
       console.log(
         [

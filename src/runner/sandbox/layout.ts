@@ -1,6 +1,8 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { isInside } from '../../util/is-inside.ts';
 import { packagePath } from '../../util/package-path.ts';
+import { RunFailure } from '../run-failure.ts';
 import { contextFolder, outputsFolder, type Workspace } from '../workspaces/workspace.ts';
 import { KERNEL_MOUNTS } from './bubblewrap.ts';
 import type { Root } from './launch.ts';
@@ -9,13 +11,32 @@ import { hostMounts, readOnlyMounts } from './mounts.ts';
 /** Holds `oz`. */
 export const RUN_BIN = packagePath('dist/run-bin');
 
-export const INSIDE = {
-  work: '/workspace',
-  home: '/home/agent',
-  tmp: '/tmp',
-  context: '/context',
-  outputs: '/outputs',
-};
+/** Where a run has its folders. The host's `programs` keep their paths inside, so a folder that would cover one moves. */
+export function placeFolders(programs: string[]): Record<'work' | 'home' | 'tmp' | 'context' | 'outputs', string> {
+  const place = (usual: string): string =>
+    programs.some((path) => isInside(path, usual)) ? `/sandbox${usual}` : usual;
+  return {
+    work: place('/workspace'),
+    home: place('/home/agent'),
+    tmp: '/tmp',
+    context: '/context',
+    outputs: '/outputs',
+  };
+}
+
+export const INSIDE = placeFolders([RUN_BIN, process.execPath]);
+
+/** Refuses a program's files that one of the run's own folders would cover. Those under /tmp show through it. */
+export function requireUncovered(paths: string[]): void {
+  for (const folder of [INSIDE.work, INSIDE.home, INSIDE.context, INSIDE.outputs]) {
+    const covered = paths.find((path) => isInside(path, folder));
+    if (!covered) continue;
+    throw new RunFailure(
+      'ERROR',
+      `The sandbox can't show ${covered}, since a run has a ${folder} of its own. The operator has to keep that agent elsewhere, with OZ_HARNESS_DIR or OZ_AGENT_COMMAND.`,
+    );
+  }
+}
 
 /** What a sandbox can write to beside its workspace. These are kept in memory. */
 export const MEMORY_FOLDERS = ['/', '/dev', '/dev/shm'];

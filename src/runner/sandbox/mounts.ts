@@ -1,5 +1,6 @@
 import { existsSync, lstatSync, readlinkSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
+import { isInside } from '../../util/is-inside.ts';
 
 const SYSTEM = `/usr/bin /usr/sbin /usr/lib /usr/lib32 /usr/lib64 /usr/libexec /usr/include /usr/share /usr/local
   /bin /sbin /lib /lib32 /lib64`.split(/\s+/);
@@ -11,10 +12,6 @@ const ETC =
   ld.so.cache ld.so.conf ld.so.conf.d`
     .split(/\s+/)
     .map((name) => `/etc/${name}`);
-
-function isInside(path: string, folder: string): boolean {
-  return !relative(folder, path).startsWith('..');
-}
 
 /** Node and npm as the bot has them, wherever a version manager has put them. */
 function nodePaths(): string[] {

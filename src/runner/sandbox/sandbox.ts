@@ -4,7 +4,7 @@ import type { RunFailure } from '../run-failure.ts';
 import { contextFolder, outputsFolder, type Workspace } from '../workspaces/workspace.ts';
 import { type Bubblewrap, findBubblewrap, startBox } from './bubblewrap.ts';
 import type { Launch, OwnNetwork, Root, Sandboxed } from './launch.ts';
-import { baseEnv, INSIDE, mountsOf, RUN_BIN } from './layout.ts';
+import { baseEnv, INSIDE, mountsOf, RUN_BIN, requireUncovered } from './layout.ts';
 import { createLimiter, type LimitWatch } from './limits.ts';
 import { findNetworkSupport, type NetworkSupport } from './network-form.ts';
 import { LISTEN_INSIDE } from './own-network.ts';
@@ -46,6 +46,7 @@ function startBoxed(
   workspace: Workspace,
   { program, args, env, read = [], cwd = INSIDE.work, offline, root, network }: Launch & Setting,
 ): Sandboxed {
+  requireUncovered(read);
   const most = Math.min(limits.diskBytes ?? Infinity, limits.memoryBytes ?? Infinity);
   const mounts = mountsOf(workspace, {
     root,

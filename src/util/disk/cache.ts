@@ -3,6 +3,7 @@ import { mkdir, readdir, rename, rm, stat } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import { codeOf } from '../errors.ts';
 import { lockFile, tryLockFile } from '../file-lock.ts';
+import { isInside } from '../is-inside.ts';
 import { listFolder, removeFolder, sizeOfFolder } from './folders.ts';
 
 /** An eviction holds its lock only for a rename. */
@@ -14,7 +15,7 @@ const trashIn = (dataDir: string): string => join(dataDir, 'trash');
 
 function markOf(dataDir: string, folder: string): string {
   const inside = relative(dataDir, folder);
-  if (!inside || inside.startsWith('..')) throw new Error(`${folder} is not inside the data folder.`);
+  if (!inside || !isInside(folder, dataDir)) throw new Error(`${folder} is not inside the data folder.`);
   return join(marksIn(dataDir), encodeURIComponent(inside));
 }
 
