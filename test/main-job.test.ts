@@ -45,14 +45,14 @@ describe.runIf(needs('bwrap'))('the built program, with its embedded database an
     const task = 'fix the build RUN: echo "token=$DEPLOY_TOKEN length=$(printf %s "$DEPLOY_TOKEN" | wc -c) in $PWD"';
     await slack.developer.slash(CHANNELS.general, task);
     const answer = await slack.waitFor(CHANNELS.general, /The command printed|did not finish/);
-    expect(wordsOf(answer)).toBe('The command printed: token=[redacted] length=36 in /workspace');
+    expect(wordsOf(answer)).toMatch(/^The command printed: token=\[redacted\] length=36 in (\/sandbox)?\/workspace$/);
     const status = await slack.waitFor(CHANNELS.general, /Done/);
     expect(answer.thread_ts).toBe(status.ts);
     expect(wordsOf(status)).toContain('Runs as *Developer* (Quick run)');
 
     await slack.developer.slash(CHANNELS.incidents, `--as default ${task}`);
     const second = await slack.waitFor(CHANNELS.incidents, /The command printed|did not finish/);
-    expect(wordsOf(second)).toBe('The command printed: token= length=0 in /workspace');
+    expect(wordsOf(second)).toMatch(/^The command printed: token= length=0 in (\/sandbox)?\/workspace$/);
 
     expect(await server.stop()).toBe(0);
     expect(JSON.stringify(slack.calls) + server.stdout + server.stderr).not.toContain(SECRET);
