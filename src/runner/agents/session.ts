@@ -73,7 +73,6 @@ function starter({ host, workspace, env }: Turn, code: Prepared, runEnv: Env) {
     host.sandbox.start(workspace, {
       ...launch,
       env: { ...(launch.env ?? { ...env, ...runEnv }), ...code.env },
-      read: [...(launch.read ?? []), ...code.read],
       cwd: code.cwd,
     });
 }

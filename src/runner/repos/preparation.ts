@@ -32,9 +32,8 @@ export interface RunContext {
 export interface Prepared {
   /** Where the agent starts, as it sees it. */
   cwd: string;
-  /** More variables for the agent, and more host paths that it may read. */
+  /** More variables for the agent. */
   env: Record<string, string>;
-  read: string[];
   /** What the agent should know about its repos and skills, before the request. May be empty. */
   briefing: string;
   /** Differs whenever a running agent would be out of date, as with a new commit of a skill. */

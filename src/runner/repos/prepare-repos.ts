@@ -125,7 +125,6 @@ async function prepareRepos(context: RepoContext, useImage: UseImage, spares: Sp
   return {
     cwd,
     env: only ? LOCAL_AUTHOR : {},
-    read: [],
     briefing: await briefingOf(run, checkouts, skills),
     fingerprint: createHash('sha256').update(JSON.stringify(standing)).digest('hex'),
     publish: (answer, outcome) => publish(context, checkouts, { answer, state: outcome?.state ?? 'SUCCEEDED' }),

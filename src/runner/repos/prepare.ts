@@ -18,6 +18,6 @@ export function createPrepareCode(core: Core, config: Config, github: GitHub, sa
       return (await loading)(context);
     }
     const cwd = sandbox.inside(context.workspace).work;
-    return { cwd, env: {}, read: [], briefing: '', fingerprint: '', publish: async () => '' };
+    return { cwd, env: {}, briefing: '', fingerprint: '', publish: async () => '' };
   };
 }
